@@ -1,0 +1,1 @@
+"""The agent zoo: a module an agent."""

@@ -1,0 +1,1 @@
+"""The harness, training, stored results and the command line."""
