@@ -1,6 +1,7 @@
 """What a leaderboard measured. Tables and figures are computed from these records alone."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -95,3 +96,46 @@ class Results:
     patients: "pd.DataFrame"
     runs: tuple[Run, ...]
     absences: tuple[Absence, ...] = ()
+
+    # The imports below are late because they load pandas, and need the records above.
+
+    def table(self) -> "pd.DataFrame":
+        """A row an agent, best first, with 95% intervals: the content of leaderboard.csv."""
+        from paclitaxel_env.evaluation import standings
+
+        return standings.table(self)
+
+    def pairs(self) -> "pd.DataFrame":
+        """The paired difference in score of every two agents: the content of pairs.csv."""
+        from paclitaxel_env.evaluation import standings
+
+        return standings.pairs(self)
+
+    def cycles(self) -> "pd.DataFrame":
+        """A row for each cycle of each patient in each run: the content of cycles.csv."""
+        from paclitaxel_env.evaluation import result_rows
+
+        return result_rows.all_cycles(self)
+
+    def save(self, folder: str | Path) -> None:
+        """Write the data, tables, figures and report.html, in place of an earlier result."""
+        from paclitaxel_env.evaluation import result_files
+
+        result_files.save(self, Path(folder))
+
+    @staticmethod
+    def load(folder: str | Path) -> "Results":
+        """Read what `save` wrote. A result that is cut off or was edited is refused."""
+        from paclitaxel_env.evaluation import result_files
+
+        return result_files.load(Path(folder))
+
+    def __repr__(self) -> str:
+        from paclitaxel_env.evaluation.reports import tables
+
+        return tables.as_text(self)
+
+    def _repr_html_(self) -> str:
+        from paclitaxel_env.evaluation.reports import tables
+
+        return tables.as_html(self)

@@ -1,0 +1,135 @@
+"""How the leaderboard's numbers and notes are worded, alike in every format."""
+
+import math
+import unicodedata
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from paclitaxel_env.evaluation.results import Results
+
+TRUE_PATIENTS = "†"
+
+
+class Cell(NamedTuple):
+    value: str
+    detail: str = ""  # the interval, mostly
+
+
+Row = tuple[Cell, ...]
+
+HEADINGS = (
+    Cell("Rank"),
+    Cell("Agent"),
+    Cell("Score"),
+    Cell("Grade 0", "% cycles"),
+    Cell("Grade 4", "% cycles"),
+    Cell("Any gr. 4", "% patients"),
+    Cell("Worst 5%", "return"),
+    Cell("Dose", "mg/m²"),
+    Cell("Time", "a dose"),
+    Cell("Given", "patients simulated"),
+)
+UNRANKED = "–"
+
+
+@dataclass(frozen=True)
+class Board:
+    """A leaderboard in words. Each format has only to lay it out and escape it."""
+
+    title: str
+    warning: str
+    ranked: list[Row]
+    unranked: list[Row]
+    notes: list[str]
+    headings: Row = HEADINGS
+
+
+def board(results: Results, table: pd.DataFrame | None = None) -> Board:
+    """`table` is `results.table()`, if that is at hand."""
+    table = results.table() if table is None else table
+    setting, entries = results.setting, table.to_dict("records")
+    rows = [_row(entry) for entry in entries]
+    patients = counted(setting.patients, f"{setting.split} patient")
+    if "id" in results.patients:
+        patients += f" from {counted(results.patients['id'].nunique(), 'cohort row')}"
+    return Board(
+        title=printable(f"{setting.env}: {patients}, seed {setting.seed}"),
+        warning="Quick run: a check of the set-up, not a result to cite." if setting.quick else "",
+        ranked=[row for row in rows if row[0].value != UNRANKED],
+        unranked=[row for row in rows if row[0].value == UNRANKED],
+        notes=[printable(note) for note in _notes(results, table)],
+    )
+
+
+def printable(text: str) -> str:
+    """Show control characters as escapes, so that a name can't move a cursor or end a line."""
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") else char
+        for char in text
+    )
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def with_margin(value: float, high: float) -> Cell:
+    return Cell(f"{value:z.2f}", "" if math.isnan(high) else f"±{high - value:.2f}")
+
+
+def _percent(entry: dict[str, Any], name: str) -> Cell:
+    value, low, high = (100 * entry[name + end] for end in ("", "_low", "_high"))
+    limits = f"{low:.1f}–{high:.1f}".replace("100.0", "100")
+    return Cell(f"{value:.1f}", "" if math.isnan(low) else limits)
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("ns", 1e-9), ("µs", 1e-6), ("ms", 1e-3)):
+        if seconds < 995 * size:
+            return f"{float(f'{seconds / size:.2g}'):g} {unit}"
+    return f"{float(f'{seconds:.2g}'):g} s"
+
+
+def _row(entry: dict[str, Any]) -> Row:
+    best, worst, simulated = entry["rank"], entry["rank_worst"], entry["patients_simulated"]
+    given = entry["given"].replace("true patients", f"true patients{TRUE_PATIENTS}")
+    if pd.isna(simulated):
+        patients = "" if given in ("rules", "truth", "undeclared") else "undeclared"
+    else:
+        patients = f"{simulated:,}" if simulated else ""
+    runs = f" ({entry['runs']} runs)" if entry["runs"] > 1 else ""
+    return (
+        Cell(UNRANKED if pd.isna(best) else str(best) if best == worst else f"{best}–{worst}"),
+        Cell(printable(entry["agent"]) + runs),
+        with_margin(entry["score"], entry["score_high"]),
+        *(_percent(entry, name) for name in ("grade0", "grade4", "any_grade4")),
+        with_margin(entry["worst5"], entry["worst5_high"]),
+        Cell(f"{entry['mean_dose']:.0f}"),
+        Cell(_duration(entry["seconds_per_decision"])),
+        Cell(given, patients),
+    )
+
+
+def _notes(results: Results, table: pd.DataFrame) -> list[str]:
+    if table.empty:
+        notes = ["No agent has a score."]
+    elif table["score_low"].isna().all():
+        notes = ["One patient or cohort row gives no intervals, and tells no agents apart."]
+    else:
+        training = ", and over training where there are several runs"
+        notes = [f"95% intervals over patients{training if table['runs'].max() > 1 else ''}."]
+    if (table["rank"] != table["rank_worst"]).any():
+        notes.append("A range of ranks is a tie: the paired difference may be zero.")
+    if any("true patients" in given for given in table["given"]):
+        notes.append(f"{TRUE_PATIENTS} Trained on the true patients, which others were not told.")
+    if table["rank"].isna().any():
+        notes.append(
+            f"{UNRANKED} Unranked: given the truth about each patient, which no clinician has."
+        )
+    notes += [f"{row.agent}: {row.notes}" for row in table.itertuples() if row.notes]
+    for absence in results.absences:
+        reason = " ".join(absence.reason.split())
+        notes.append(f"{absence.status.capitalize()} {absence.agent}: {reason}")
+    return notes
