@@ -1,0 +1,10 @@
+"""Users' own patients, from cohort files and NONMEM-style event tables.
+
+Data flows one way: a file's rows (`sources`), its known columns (`table`), their values (`cells`,
+`covariates`, `events`), and the patients (`cohorts`, `histories`).
+"""
+
+from paclitaxel_env.evaluation.records.cohorts import read_cohort
+from paclitaxel_env.evaluation.records.histories import read_histories
+
+__all__ = ["read_cohort", "read_histories"]
