@@ -20,6 +20,7 @@ from paclitaxel_env.evaluation.results import Absence, Provenance, Results, Run,
 FORMAT = "paclitaxel-env results"
 FORMAT_VERSION = 1
 RECORD = "run.json"
+CHECKED_FILES = ("patients.csv", "cycles.csv", "counts.csv")
 FIGURES = ("scores", "grades", "cycles", "counts", "budget")
 REPORT_FILES = (
     "report.html",
@@ -89,12 +90,13 @@ def load(folder: Path) -> Results:
             shape = int(setting.patients), int(setting.task["regimen"]["cycles"])
             keys = result_rows.run_keys(origin.agent for origin in origins)
             patient_types = {"patient": "int64", **record["patient_columns"]}
-            checksums = {name: record["checksums"][name] for name in _CHECKED}
+            checksums = {name: record["checksums"][name] for name in CHECKED_FILES}
 
         with _refusing(path := folder / "patients.csv"):
-            rows = pd.concat(read_csv(path, patient_types)).sort_values("patient")
-            if len(rows) != setting.patients:
-                raise ValueError(f"it has {len(rows):,} rows, not {setting.patients:,}")
+            parts = list(read_csv(path, patient_types))
+            if (found := sum(map(len, parts))) != setting.patients:
+                raise ValueError(f"it has {found:,} rows, not {setting.patients:,}")
+            rows = pd.concat(parts).sort_values("patient")
             patients = rows.drop(columns="patient").reset_index(drop=True)
         with _refusing(path := folder / "cycles.csv"):
             types = KEY_TYPES | {"patient": "int64", "cycle": "int64"} | TREATMENT_TYPES
@@ -111,11 +113,10 @@ def load(folder: Path) -> Results:
     return results
 
 
-_CHECKED = ("patients.csv", "cycles.csv", "counts.csv")
+def _report(results: Results, table: pd.DataFrame) -> dict[str, str | bytes]:
+    from paclitaxel_env.evaluation.reports.report import report_files  # loads matplotlib
 
-
-def _report(results: Results, table: pd.DataFrame) -> dict[str, folders.Content]:
-    return {}
+    return report_files(results, table)
 
 
 def _record(results: Results) -> dict[str, Any]:
@@ -148,7 +149,7 @@ def _checksums(results: Results) -> dict[str, str]:
         (column for run in results.runs for column in run.treatments),
         (column for run in results.runs for column in run.counts),
     )
-    return dict(zip(_CHECKED, map(_checksum, contents), strict=True))
+    return dict(zip(CHECKED_FILES, map(_checksum, contents), strict=True))
 
 
 def _checksum(columns: Iterable[Any]) -> str:

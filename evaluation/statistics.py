@@ -16,7 +16,7 @@ Clusters = NDArray[np.intp] | None
 
 QUANTILE = 0.975
 TAIL = 0.05
-SMALLEST_TAIL = 5  # patients; fewer say nothing about the spread of a tail
+SMALLEST_TAIL = 10  # patients; fewer say too little about the spread of a tail
 
 
 class Estimate(NamedTuple):
@@ -25,6 +25,11 @@ class Estimate(NamedTuple):
     value: float
     low: float
     high: float
+
+
+class _Variance(NamedTuple):
+    size: float
+    freedom: float  # the degrees of freedom of its estimate
 
 
 def mean(values: Values, clusters: Clusters = None) -> Estimate:
@@ -59,11 +64,14 @@ def rate(shares: Values, trials: int = 1, clusters: Clusters = None) -> Estimate
 
 def tail_mean(values: Values, clusters: Clusters = None) -> Estimate:
     """The mean of each run's lowest 5% of values, averaged over the runs."""
-    patients = values.shape[1]
     edge = np.quantile(values, TAIL, axis=1, method="inverted_cdf", keepdims=True)
     # Rockafellar and Uryasev's form makes it a plain mean over all patients, ties included.
-    estimate = mean(edge + np.minimum(values - edge, 0) / TAIL, clusters)
-    return estimate if patients * TAIL >= SMALLEST_TAIL else _around(estimate.value, math.nan)
+    value, _, high = mean(edge + np.minimum(values - edge, 0) / TAIL, clusters)
+    in_tail = TAIL * values.shape[1]
+    if in_tail < SMALLEST_TAIL:
+        return _around(value, math.nan)
+    # Only the patients in the tail tell of its spread.
+    return _around(value, (high - value) * _critical(in_tail - 1) / ndtri(QUANTILE))
 
 
 def _around(value: float, margin: float) -> Estimate:
@@ -79,17 +87,29 @@ def _margin(by_patient: Values, methods: list[Values], clusters: Clusters) -> fl
     units = _units(len(by_patient), clusters)
     if units < 2:
         return math.nan
-    parts = [(_patient_variance(by_patient, clusters), units - 1)]
-    parts += [(_training_variance(v, clusters), len(v) - 1) for v in methods if len(v) > 1]
-    variances, freedoms = np.array(parts).T
-    total = variances.sum()
-    if total == 0:
+    patients = _Variance(_patient_variance(by_patient, clusters), units - 1)
+    training = _sum(
+        [_Variance(_training_variance(v, clusters), len(v) - 1) for v in methods if len(v) > 1]
+    )
+    total = _sum([patients, training])
+    if total.size == 0:
         return 0.0
-    weights = variances / total
-    # With few runs Welch's critical value is too small, and Cochran and Cox's too large.
-    welch = stdtrit(1 / (weights**2 / freedoms).sum(), QUANTILE)
-    cochran_cox = weights @ stdtrit(freedoms, QUANTILE)
-    return math.sqrt(welch * cochran_cox * total)
+    # With few runs, Welch's critical value is too small and Cochran and Cox's too large.
+    welch = _critical(total.freedom)
+    cochran_cox = sum(p.size * _critical(p.freedom) for p in (patients, training)) / total.size
+    return math.sqrt(welch * cochran_cox * total.size)
+
+
+def _critical(freedom: float) -> float:
+    return float(stdtrit(freedom, QUANTILE))
+
+
+def _sum(parts: list[_Variance]) -> _Variance:
+    """With Satterthwaite's degrees of freedom."""
+    total = sum(part.size for part in parts)
+    if total == 0:
+        return _Variance(0.0, 1.0)
+    return _Variance(total, 1 / sum((part.size / total) ** 2 / part.freedom for part in parts))
 
 
 def _patient_variance(by_patient: Values, clusters: Clusters) -> float:

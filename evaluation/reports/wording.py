@@ -123,7 +123,7 @@ def _notes(results: Results, table: pd.DataFrame) -> list[str]:
     if (table["rank"] != table["rank_worst"]).any():
         notes.append("A range of ranks is a tie: the paired difference may be zero.")
     if any("true patients" in given for given in table["given"]):
-        notes.append(f"{TRUE_PATIENTS} Trained on the true patients, which others were not told.")
+        notes.append(f"{TRUE_PATIENTS} Trained on the true patients, for reference.")
     if table["rank"].isna().any():
         notes.append(
             f"{UNRANKED} Unranked: given the truth about each patient, which no clinician has."

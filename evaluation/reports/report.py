@@ -1,0 +1,102 @@
+"""report.html, and the tables and figures that come with it as files."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from paclitaxel_env.evaluation import statistics
+from paclitaxel_env.evaluation.reports import figures, pages, style, tables
+from paclitaxel_env.evaluation.reports.wording import Cell, Row, board, printable, with_margin
+from paclitaxel_env.evaluation.results import Results
+from paclitaxel_env.evaluation.standings import Method, clusters_of, methods_of
+
+SUBGROUP_EDGES = (("age", "Age", (60, 70)), ("anc0", "Baseline", (5, 10)))
+WORST_PATIENTS = 5
+
+
+def report_files(results: Results, table: pd.DataFrame) -> dict[str, str | bytes]:
+    """The content of each file, by its name. `table` is `results.table()`."""
+    methods, words = methods_of(results), board(results, table)
+    files: dict[str, str | bytes] = {
+        "leaderboard.md": tables.as_markdown(words),
+        "leaderboard.tex": tables.as_latex(words),
+    }
+    images = {}
+    for name, figure in _figures(results, table, methods):
+        files[f"figures/{name}.svg"] = images[name] = style.image(figure, "svg")
+        files[f"figures/{name}.pdf"] = style.image(figure, "pdf")
+    files["report.html"] = pages.render(
+        "report.html",
+        title="Paclitaxel dosing leaderboard",
+        board=words,
+        images=images,
+        subgroups=subgroup_table(methods, results.patients),
+        worst={printable(m.name): worst_patients(m, results.patients) for m in methods},
+        setting=results.setting,
+    )
+    return files
+
+
+def subgroup_table(methods: Sequence[Method], patients: pd.DataFrame) -> list[Row]:
+    """The headings, then each agent's score in each subgroup that has patients."""
+    columns = [[Cell("Agent"), *(Cell(printable(method.name)) for method in methods)]]
+    for name, members in _subgroups(patients):
+        if members.any():
+            clusters = clusters_of(patients.filter(["id"])[members])
+            scores = (statistics.mean(method.returns[:, members], clusters) for method in methods)
+            cells = (with_margin(score.value, score.high) for score in scores)
+            columns.append([Cell(name, f"n = {members.sum():,}"), *cells])
+    return list(zip(*columns, strict=True))
+
+
+def worst_patients(method: Method, patients: pd.DataFrame) -> list[Row]:
+    """The headings, then the lowest returns in any run. Of equal ones, the deepest nadir first."""
+    returns = method.returns.ravel()
+    deepest = np.concatenate([run.treatments.nadir.min(axis=1) for run in method.runs])
+    cycles = method.runs[0].treatments.dose.shape[1]
+    names = ("Patient", "Return", "Sex", "Age", "BSA", "Bilirubin", "Baseline")
+    units = ("", "", "", "years", "m²", "µmol/L", "10⁹/L")
+    by_cycle = (Cell(f"Cycle {cycle + 1}") for cycle in range(cycles))
+    rows = [(*map(Cell, names, units), *by_cycle)]
+    for place in np.lexsort((deepest, returns))[:WORST_PATIENTS]:
+        run, number = divmod(int(place), len(patients))
+        patient, treated = patients.iloc[number], method.runs[run].treatments
+        about = [f"id {printable(patient['id'])}"] if "id" in patients else []
+        about += [f"run {run}"] if len(method.runs) > 1 else []
+        covariates = "{sex} {age:.0f} {bsa:.2f} {bilirubin:.1f} {anc0:.1f}".format_map(patient)
+        course = zip(treated.nadir[number], treated.dose[number], strict=True)
+        rows.append(
+            (
+                Cell(str(number), ", ".join(about)),
+                Cell(f"{returns[place]:g}"),
+                *map(Cell, covariates.split()),
+                *(Cell(f"{nadir:.3g}", f"{dose:g}") for nadir, dose in course),
+            )
+        )
+    return rows
+
+
+def _subgroups(patients: pd.DataFrame) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+    for sex in ("female", "male"):
+        yield sex.capitalize(), (patients["sex"] == sex).to_numpy()
+    for column, name, edges in SUBGROUP_EDGES:
+        for low, high in itertools.pairwise((-math.inf, *edges, math.inf)):
+            span = f"< {high}" if low < 0 else f"≥ {low}" if high == math.inf else f"{low}–{high}"
+            yield f"{name} {span}", patients[column].between(low, high, "left").to_numpy()
+
+
+def _figures(
+    results: Results, table: pd.DataFrame, methods: Sequence[Method]
+) -> Iterator[tuple[str, Figure]]:
+    if methods:
+        yield "scores", figures.scores(table)
+        yield "grades", figures.grades(table)
+        yield "cycles", figures.cycles(table, methods, clusters_of(results.patients))
+        yield "counts", figures.counts(methods)
+    if table["budget"].notna().any():
+        yield "budget", figures.budget(table)
