@@ -145,7 +145,7 @@ def _plain(value: object) -> object:
 def _checksums(results: Results) -> dict[str, str]:
     """Of the values, not the bytes, so that a file may be saved again in another dialect."""
     contents = (
-        (column for _, column in results.patients.items()),
+        (results.patients[name] for name in sorted(results.patients)),
         (column for run in results.runs for column in run.treatments),
         (column for run in results.runs for column in run.counts),
     )

@@ -115,6 +115,12 @@ def test_a_damaged_result_is_refused_with_the_reason(stored, tmp_path, name, cha
         Results.load(tmp_path)
 
 
+def test_run_json_may_be_formatted_again(stored, tmp_path):
+    path = tmp_path / "run.json"
+    path.write_text(json.dumps(json.loads(path.read_bytes()), sort_keys=True), "utf-8-sig")
+    pd.testing.assert_frame_equal(Results.load(tmp_path).table(), stored.table())
+
+
 def test_loading_another_folder_leaves_it_untouched(tmp_path):
     with pytest.raises(InputError, match=r"no run\.json"):
         Results.load(tmp_path)
