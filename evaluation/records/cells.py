@@ -123,7 +123,7 @@ def read_flag(cell: Cell) -> bool:
 
 
 def read_id(cell: Cell) -> str:
-    text = unicodedata.normalize("NFC", str(cell))
+    text = unicodedata.normalize("NFC", str(cell)).replace("\N{NO-BREAK SPACE}", " ")
     if len(text) > MAX_ID_LENGTH or any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
         raise InputError(
             f"{quote(text)} is no ID. An ID has at most {MAX_ID_LENGTH} characters, without line "

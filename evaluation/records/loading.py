@@ -22,8 +22,9 @@ from paclitaxel_env.evaluation.records.table import Table
 from paclitaxel_env.evaluation.records.units import is_unit, spelling
 
 _NAMES_SHOWN = 12
-_DECORATION = re.compile(r"```\w*|:?[-=]{3,}:?|TABLE( NO\..*)?")  # Markdown's, and NONMEM's title
+_DECORATION = re.compile(r"```\w*|:?[-=]+:?|TABLE( NO\..*)?")  # Markdown's, and NONMEM's title
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+)")
+_SUMMARIES = frozenset({"total", "totals", "grand total", "sum", "mean", "average", "median"})
 _COMMENT_MARKS = {"c": True, "#": True, "@": True, "x": True, **FLAGS}
 
 
@@ -126,15 +127,18 @@ def _data_rows(
 
 def _fill(table: Table, rows: Iterator[Row]) -> None:
     places = [(table.columns[name], h.position) for name, h in table.headings.items()]
-    comment = table.headings.get("c")
+    comment, id = table.headings.get("c"), table.headings.get("id")
     shared: dict[Cell, Cell] = {}  # most cells repeat, and one copy of each saves most memory
     for count, (line, cells) in enumerate(rows):
         if count == 0 and _take_unit_row(table, line, cells):
             continue
-        if len(table) == limits.MAX_ROWS:
-            raise limits.too_many_rows()
         if comment and _is_marked(cells[comment.position], line, comment, table.findings):
             continue
+        if id and plain(cells[id.position]).removesuffix(":") in _SUMMARIES:
+            table.findings.note("skipped as a total or an average", line)
+            continue
+        if len(table) == limits.MAX_ROWS:
+            raise limits.too_many_rows()
         table.lines.append(line)
         for column, position in places:
             column.append(shared.setdefault(cells[position], cells[position]))

@@ -129,14 +129,14 @@ class Measurements:
 
 def _header_units(table: Table) -> dict[str, str]:
     """The unit that the header of DV gives each kind. It may have two: "ng/mL or /µL"."""
-    found = {}
+    found: dict[str, str] = {}
     for unit in filter(None, re.split(r" or | and |[;,|]", table.unit("dv"))):
         fitting = {kind: unit for kind, quantity in _QUANTITIES.items() if quantity.find(unit)}
         if not fitting or fitting.keys() & found.keys():
             text = f"the unit {quote(table.unit('dv'))} is not known here. Allowed: one each of "
             allowed = "; ".join(f"{q.unit}, {q.others}" for q in _QUANTITIES.values())
             table.problem(None, "dv", f"{text}{allowed}.")
-        found |= fitting
+        found.update(fitting)
     return found
 
 

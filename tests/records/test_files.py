@@ -1,4 +1,6 @@
 import io
+import re
+import zipfile
 
 import openpyxl
 import pandas as pd
@@ -32,6 +34,7 @@ def workbook(*row):
     [
         f"sep=,\nStudy 12, by age and sex\n\n{HEADER},\n\n{ROW},\n,,,,,,\n",
         f"# {HEADER}\n{HEADER}\n{ROW}\n{HEADER}\n",
+        f"{HEADER}\n,,-,-,-,-\n{ROW}\nTotal,,58,1.7,6.5,5.4",
         f"#{HEADER}\r{ROW}\r",
         f"```csv\n{HEADER}\n{ROW}\n```",
         f'{HEADER},note\n{ROW},"two,\nlines"',
@@ -68,6 +71,20 @@ def test_a_workbook_is_read_as_it_is_shown(cohort):
 def test_a_formula_without_a_result_is_not_a_missing_value(cohort, cell):
     message = cohort.refusal(saved(workbook("007", "F", 58, 1.7, cell, 5.4)))
     assert f"line 2, column 'bilirubin': '{cell}' is not a number" in message
+
+
+def test_a_formula_gives_its_stored_result(cohort):
+    file = io.BytesIO()
+    source = zipfile.ZipFile(io.BytesIO(saved(workbook("007", "F", 58, 1.7, "=13/2", 5.4))))
+    with zipfile.ZipFile(file, "w") as target:
+        for name in source.namelist():
+            part = re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>6.5</v>", source.read(name))
+            target.writestr(name, part)
+    assert cohort(file.getvalue()).people == PEOPLE
+
+
+def test_a_no_break_space_makes_no_second_patient(cohort):
+    assert "'P 007' comes again" in cohort.refusal(f"{HEADER}\nP {ROW}\nP\xa0{ROW}")
 
 
 def test_a_data_frame_with_an_index_and_nullable_types(cohort):
