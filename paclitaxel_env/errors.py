@@ -41,7 +41,20 @@ def check_number(
         limits = f" from {low:,} to {high:,}"
     else:
         limits = f" of at least {low:,}" if low > -math.inf else ""
-    raise InputError(f"{name} must be a {'whole' if whole else 'finite'} number{limits}, not {value!r}.")
+    raise InputError(
+        f"{name} must be a {'whole' if whole else 'finite'} number{limits}, not {value!r}."
+    )
+
+
+def check_positive(name: str, value: object) -> None:
+    check_number(name, value)
+    if not value > 0:  # type: ignore[operator]
+        raise InputError(f"{name} must be above 0, not {value!r}.")
+
+
+def check_type(name: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be a {kind.__name__}, not {value!r}.")
 
 
 def check_flag(name: str, value: object) -> None:

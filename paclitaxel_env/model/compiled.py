@@ -1,0 +1,32 @@
+"""The model for planners that are themselves compiled with numba.
+
+`step_patients` is `Model.step` on plain tables. It solves `WIDTH` patients at a time, so a planner
+should run that many episodes, or a multiple, in step.
+"""
+
+import numpy as np
+
+from paclitaxel_env.model.constants import Constants
+from paclitaxel_env.model.jit import kernel
+from paclitaxel_env.model.patients import Table
+from paclitaxel_env.model.seeds import Seeds
+from paclitaxel_env.model.treatment import CYCLE_DRAWS, draw_cycle, run_cycle
+
+__all__ = [
+    *("WIDTH", "step_patients", "kernel", "inline", "mix", "to_unit"),
+    *("DRUG_LEVEL", "ANC_MID", "ANC_END", "NADIR", "GRADE", "REWARD"),  # columns of outcomes
+]
+
+
+@kernel
+def step_patients(
+    constants: Constants, states: Table, doses: Table, seeds: Seeds, outcomes: Table
+) -> None:
+    """Treat patients for one cycle: move `states` on in place, and fill `outcomes`.
+
+    `constants` is `Model.constants`. The tables are C-contiguous float32 with a row a patient:
+    `State.values`, the doses in mg/m² as (patients, 1), and room for `Outcome.values`.
+    """
+    draws = np.empty((len(states), CYCLE_DRAWS), np.float32)
+    draw_cycle(seeds, states, draws)
+    run_cycle(constants, states, doses, draws, outcomes)

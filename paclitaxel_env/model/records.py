@@ -1,0 +1,114 @@
+"""What the model takes and gives: records of arrays, each held as one float32 table."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from paclitaxel_env.model.parameters import INDIVIDUAL
+
+
+class _Column:
+    def __set_name__(self, owner: type["_Record"], name: str) -> None:
+        self.index = len(owner.fields)
+        owner.fields = (*owner.fields, name)
+
+    def __get__(self, record: "_Record", owner: type | None = None) -> NDArray[np.float32]:
+        return self if record is None else record.values[..., self.index]  # type: ignore[return-value]
+
+
+class _Record:
+    """Indexes like an array of `shape`. Each field is a view of that shape into `values`."""
+
+    fields: ClassVar[tuple[str, ...]] = ()
+    __slots__ = ("values",)
+
+    def __init__(self, values: NDArray[np.float32]) -> None:
+        self.values = values  # (*shape, fields)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape[:-1]
+
+    def __len__(self) -> int:
+        return len(self.values[..., 0])
+
+    def __getitem__(self, index: Any) -> Self:
+        axes = index if isinstance(index, tuple) else (index,)
+        return type(self)(self.values[(*axes, slice(None))])
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(shape={self.shape}, fields={self.fields})"
+
+
+class State(_Record):
+    """Patients' hidden parameters and compartments. It holds no randomness of their future."""
+
+    __slots__ = ()
+
+    # Individual parameters, without occasion effects, in the units of `Parameters`.
+    V1 = _Column()
+    V3 = _Column()
+    KM_EL = _Column()
+    VM_EL = _Column()
+    KM_TR = _Column()
+    VM_TR = _Column()
+    k21 = _Column()
+    Q = _Column()
+    MTT = _Column()
+    slope = _Column()
+    gamma = _Column()
+    circ0 = _Column()  # the true baseline count, 10⁹/L
+    bsa = _Column()  # m²
+    cycle = _Column()  # cycles completed
+    # Drug, µmol.
+    central = _Column()
+    peripheral1 = _Column()
+    peripheral2 = _Column()
+    # Cells, as multiples of `circ0`.
+    stem = _Column()
+    proliferating = _Column()
+    transit1 = _Column()
+    transit2 = _Column()
+    transit3 = _Column()
+    circulating = _Column()
+
+
+class Outcome(_Record):
+    """What one cycle brought. If the solver fails on a patient, nadir, grade and reward are NaN."""
+
+    __slots__ = ()
+
+    # Measurements, noisy and censored. `anc_mid` is NaN on a task without it.
+    drug_level = _Column()  # µmol/L
+    anc_mid = _Column()  # 10⁹/L
+    anc_end = _Column()
+    # The truth.
+    true_drug_level = _Column()
+    true_anc_mid = _Column()
+    true_anc_end = _Column()
+    nadir = _Column()  # 10⁹/L
+    time_above = _Column()  # h above 0.05 µmol/L
+    grade = _Column()  # of the nadir
+    reward = _Column()
+
+
+class Track(_Record):
+    """The truth over consecutive stretches of time, which are the last axis."""
+
+    __slots__ = ()
+
+    drug_level = _Column()  # at the stretch's end, µmol/L
+    anc = _Column()  # at the stretch's end, 10⁹/L
+    nadir = _Column()  # within the stretch, both ends included
+    time_above = _Column()  # within the stretch, h
+
+
+# Columns, for kernels.
+EFFECTS = len(INDIVIDUAL)
+CIRC0, BSA, CYCLE, DRUG, MARROW = map(
+    State.fields.index, ("circ0", "bsa", "cycle", "central", "stem")
+)
+DRUG_LEVEL, ANC_MID, ANC_END, NADIR, GRADE, REWARD = map(
+    Outcome.fields.index, ("drug_level", "anc_mid", "anc_end", "nadir", "grade", "reward")
+)

@@ -1,0 +1,134 @@
+"""True patients and what is seen of them. The envs and the harness are shells around this."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from paclitaxel_env.cohort import Cohort, check_covariate
+from paclitaxel_env.errors import InputError, check_number, unknown_name
+from paclitaxel_env.layout import Actions, Layout, Observations, add_cycle, open_charts
+from paclitaxel_env.model.model import Model
+from paclitaxel_env.model.parameters import INDIVIDUAL
+from paclitaxel_env.model.patients import Table, draw_covariates, draw_effects, make_states
+from paclitaxel_env.model.population import COVARIATES
+from paclitaxel_env.model.records import EFFECTS, NADIR, Outcome, State
+from paclitaxel_env.model.seeds import Seeds
+from paclitaxel_env.model.treatment import CYCLE_DRAWS, OCCASION_DRAWS, draw_cycle, run_cycle
+from paclitaxel_env.task import Task
+from paclitaxel_env.threads import in_parallel
+
+
+class Patients(NamedTuple):
+    """A batch under treatment, a row a patient. All of a patient's luck follows from the seed."""
+
+    seeds: Seeds
+    states: Table  # as `State.values`
+    observations: Observations
+
+    def take(self, rows: Any) -> "Patients":
+        return Patients(*(array[rows] for array in self))
+
+    def put(self, rows: Any, patients: "Patients") -> None:
+        for array, values in zip(self, patients, strict=True):
+            array[rows] = values
+
+
+class Simulator:
+    def __init__(self, task: Task, cohort: Cohort | None = None) -> None:
+        self.task = task
+        self.model = Model(task)
+        self.layout = Layout(task)
+        # A row a person, with NaN for what is drawn. Without a cohort, that is everything.
+        people = cohort.people if cohort else ()
+        rows = [(p.sex == "male", p.age, p.bsa, p.bilirubin or np.nan, p.anc0) for p in people]
+        self._people = np.array(rows or [[np.nan] * len(COVARIATES)], np.float32)
+
+    def admit(
+        self, seeds: Seeds, rows: NDArray[Any] | None = None, fixed: Mapping[str, Any] | None = None
+    ) -> Patients:
+        """New patients. `rows` count through the cohort in turn; by default the seed picks one.
+
+        `fixed` sets covariates, and under "parameters" individual values, for all of them.
+        """
+        constants, n = self.model.constants, len(seeds)
+        covariates = self._people.take((seeds if rows is None else rows) % len(self._people), 0)
+        parameters = _fix_covariates(covariates, fixed) if fixed is not None else {}
+        effects = np.empty((n, EFFECTS), np.float32)
+        states = np.empty((n, len(State.fields)), np.float32)
+        observations = np.empty((n, self.layout.size), np.float32)
+
+        def work(rows: slice) -> None:
+            draw_covariates(constants, seeds[rows], covariates[rows])
+            draw_effects(seeds[rows], effects[rows])
+            make_states(constants, covariates[rows], effects[rows], states[rows])
+            open_charts(covariates[rows], observations[rows])
+
+        in_parallel(work, n, 2048)
+        for name, value in parameters.items():
+            states[:, INDIVIDUAL.index(name)] = value
+        return Patients(seeds, states, observations)
+
+    def treat(self, patients: Patients, actions: Actions) -> tuple[Patients, Outcome]:
+        """One cycle for every patient, with actions that are already checked."""
+        seeds, layout, n = patients.seeds, self.layout, len(actions)
+        states, observations = patients.states.copy(), patients.observations.copy()
+        doses = self.model.doses[actions].reshape(n, 1)
+        draws = np.empty((n, CYCLE_DRAWS), np.float32)
+        outcomes = np.empty((n, len(Outcome.fields)), np.float32)
+
+        def work(rows: slice) -> None:
+            draw_cycle(seeds[rows], states[rows], draws[rows])
+            run_cycle(self.model.constants, states[rows], doses[rows], draws[rows], outcomes[rows])
+            add_cycle(
+                layout.slot, layout.dose_codes, actions[rows], outcomes[rows], observations[rows]
+            )
+
+        in_parallel(work, n)
+        failed = np.isnan(outcomes[:, NADIR])
+        if failed.any():
+            row = failed.argmax()
+            values = zip(INDIVIDUAL, patients.states[row], strict=False)
+            described = ", ".join(f"{name}={value:g}" for name, value in values)
+            raise InputError(f"The solver failed at {doses[row, 0]:g} mg/m² on: {described}.")
+        return Patients(seeds, states, observations), Outcome(outcomes)
+
+    def counts(
+        self, admitted: Patients, actions: Actions, points: int
+    ) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
+        """Replay `actions` (patients, cycles), and sample the true count `points` times a cycle.
+
+        Gives the hours (times,) from 0 on, and the counts (patients, times) in 10⁹/L.
+        """
+        length = self.task.regimen.cycle_length
+        times = np.linspace(0, length, points + 1)[1:]
+        state = State(admitted.states)
+        counts = [state.circ0[:, None]]
+        draws = np.empty((len(actions), CYCLE_DRAWS), np.float32)
+        for action in actions.T:
+            draw_cycle(admitted.seeds, state.values, draws)
+            counts.append(self.model.course(state, action, times, draws[:, :OCCASION_DRAWS]))
+            state, _ = self.model.step(state, action, admitted.seeds)
+        cycles = actions.shape[1]
+        return np.linspace(0, cycles * length, cycles * points + 1), np.hstack(counts)
+
+
+def _fix_covariates(covariates: Table, fixed: Mapping[str, Any]) -> Mapping[str, float]:
+    """Check a user's patient, and write its covariates in place. Gives its parameters."""
+    if not isinstance(fixed, Mapping):
+        raise InputError(f"The option 'patient' must be a dict, not {fixed!r}.")
+    for name, value in fixed.items():
+        if name in COVARIATES:
+            check_covariate(name, value)
+            covariates[:, COVARIATES.index(name)] = value == "male" if name == "sex" else value
+        elif name != "parameters":
+            raise unknown_name("patient value", name, (*COVARIATES, "parameters"))
+    parameters = fixed.get("parameters", {})
+    if not isinstance(parameters, Mapping):
+        raise InputError(f"A patient's 'parameters' must be a dict, not {parameters!r}.")
+    for name, value in parameters.items():
+        if name not in INDIVIDUAL:
+            raise unknown_name("parameter", name, INDIVIDUAL)
+        check_number(name, value, 0 if name == "slope" else 0.001, 100_000)
+    return parameters
