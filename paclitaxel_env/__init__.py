@@ -1,6 +1,28 @@
-"""Precision dosing of paclitaxel as a Gymnasium benchmark. For research, not for treating patients."""
+"""Precision dosing of paclitaxel as a Gymnasium benchmark. For research, not for patients."""
 
 import pkgutil
 
 # Started in the checkout, Python finds this folder first; the installed one holds the subpackages.
 __path__ = pkgutil.extend_path(__path__, __name__)
+
+from paclitaxel_env.chart import Chart
+from paclitaxel_env.contract.agent import Agent, Briefing, Learner, Policy, Training
+from paclitaxel_env.envs.continuous_dose import ContinuousDoseWrapper
+from paclitaxel_env.envs.discrete_state import DiscreteStateWrapper
+from paclitaxel_env.errors import InputError, Unavailable
+from paclitaxel_env.grades import grade_of
+from paclitaxel_env.model.model import Model
+from paclitaxel_env.model.parameters import Parameter, Parameters
+from paclitaxel_env.model.population import Population, Spread
+from paclitaxel_env.model.records import Outcome, State
+from paclitaxel_env.task import Monitoring, Regimen, Task
+from paclitaxel_env.tasks import PACLITAXEL, SHIFT, WEEKLY, register_task
+
+__all__ = [
+    *("PACLITAXEL", "SHIFT", "WEEKLY", "register_task"),
+    *("Task", "Regimen", "Monitoring", "Parameters", "Parameter", "Population", "Spread"),
+    *("Chart", "grade_of", "Model", "State", "Outcome"),
+    *("ContinuousDoseWrapper", "DiscreteStateWrapper"),
+    *("Agent", "Policy", "Learner", "Briefing", "Training"),
+    *("InputError", "Unavailable"),
+]

@@ -1,0 +1,1 @@
+"""The contract between agents and the harness: protocols, adapters, SPECs and storage."""

@@ -1,0 +1,47 @@
+"""A SPEC: a target, then options, as in `fixed,dose=150`. It is parsed, never evaluated."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+from paclitaxel_env.errors import InputError
+
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+@dataclass(frozen=True)
+class Spec:
+    text: str  # as typed
+    target: str
+    options: dict[str, Any]
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        target, *parts = (part.strip() for part in text.split(","))
+        if not target:
+            raise InputError(f"{text!r} names nothing. A SPEC looks like fixed,dose=150.")
+        options: dict[str, Any] = {}
+        for part in parts:
+            name, equals, value = (word.strip() for word in part.partition("="))
+            if not (equals and value and name.isidentifier()):
+                raise InputError(f"In {text!r}, the option {part!r} must look like name=value.")
+            if name in options:
+                raise InputError(f"In {text!r}, the option {name!r} is given twice.")
+            options[name] = value if name == "name" else _value(value)
+        return cls(text, target, options)
+
+
+def _value(text: str) -> Any:
+    """A number, true, false, none or a word. Colons make a tuple, unless they are in a path."""
+    if ":" in text and not {"/", "\\"} & set(text):
+        return tuple(_value(part) for part in text.split(":"))
+    try:
+        return int(text)
+    except ValueError:
+        pass
+    try:
+        number = float(text)
+    except ValueError:
+        return _WORDS.get(text.lower(), text)
+    is_count = "e" in text.lower() and math.isfinite(number) and number.is_integer()
+    return int(number) if is_count else number  # 1e6 is a fine number of episodes

@@ -1,0 +1,77 @@
+"""One patient as a table or a picture. The picture shows the true count, which no agent sees."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from paclitaxel_env.chart import Chart
+from paclitaxel_env.grades import GRADE_EDGES
+from paclitaxel_env.model.records import CYCLE, State
+from paclitaxel_env.simulator import Patients, Simulator
+
+
+def render(mode: str, simulator: Simulator, patient: Patients) -> str | NDArray[np.uint8]:
+    chart = Chart.from_observation(patient.observations[0], simulator.task)
+    return _table(chart) if mode == "ansi" else _picture(chart, simulator, patient)
+
+
+def _title(chart: Chart) -> str:
+    return (
+        f"{chart.sex}, {chart.age:.0f} years, BSA {chart.bsa:.2f} m², "
+        f"bilirubin {chart.bilirubin:.1f} µmol/L, baseline count {chart.anc0:.2f} 10⁹/L"
+    )
+
+
+def _table(chart: Chart) -> str:
+    rows = [
+        ("cycle", "dose", "drug_level", "anc_mid", "anc_end"),
+        ("", "mg/m²", "µmol/L", "10⁹/L", "10⁹/L"),
+    ]
+    columns = (chart.doses, chart.drug_level, chart.anc_mid, chart.anc_end)
+    for cycle in range(chart.cycle):
+        cells = ("-" if np.isnan(column[cycle]) else f"{column[cycle]:.3g}" for column in columns)
+        rows.append((str(cycle + 1), *cells))  # type: ignore[arg-type]
+    return "\n".join([_title(chart), *("".join(f"{c:>12}" for c in row) for row in rows), ""])
+
+
+def _picture(chart: Chart, simulator: Simulator, patient: Patients) -> NDArray[np.uint8]:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    regimen, monitoring = simulator.task.regimen, simulator.task.monitoring
+    starts = np.arange(regimen.cycles) * regimen.cycle_length / 24
+    figure = Figure(figsize=(8, 4.8), dpi=100, layout="constrained")
+    counts, doses = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+
+    edges = (150, *GRADE_EDGES, 0.007)
+    for grade, shade in enumerate(("0.93", "1", "1", "1", "0.82")):
+        counts.axhspan(edges[grade + 1], edges[grade], facecolor=shade, edgecolor="0.75", lw=0.5)
+    middles = np.sqrt(np.multiply(edges[:-1], edges[1:]))
+    grades = counts.secondary_yaxis("right")
+    grades.set_yticks(middles, [f"grade {grade}" for grade in range(len(middles))], fontsize=6)
+    grades.tick_params(which="both", length=0)
+
+    actions = regimen.nearest_action(chart.doses[None, : chart.cycle])
+    hours, truth = simulator.counts(_before_treatment(patient), actions, points=42)
+    counts.plot(hours / 24, truth[0], color="#1f5f8b", label="true count")
+    mid, end = (monitoring.anc_mid_time or np.nan) / 24, regimen.cycle_length / 24
+    days = np.concatenate([[0], starts + mid, starts + end])
+    measured = np.concatenate([[chart.anc0], chart.anc_mid, chart.anc_end])
+    counts.plot(days, measured, "o", color="black", mfc="white", label="measured")
+    counts.set(yscale="log", ylim=(edges[-1], edges[0]), ylabel="neutrophils (10⁹/L)")
+    counts.yaxis.set_major_formatter("{x:g}")
+    counts.set_title(_title(chart), fontsize=10)
+    counts.legend(loc="upper right", ncols=2)
+
+    doses.bar(starts, np.nan_to_num(chart.doses), width=end / 4, align="edge", color="0.35")
+    doses.set(xlim=(-2, starts[-1] + end + 2), ylim=(0, 1.05 * regimen.doses[-1] or 1))
+    doses.set(xlabel="time (days)", ylabel="dose (mg/m²)")
+
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _before_treatment(patient: Patients) -> Patients:
+    states = patient.states.copy()
+    states[:, CYCLE:] = np.arange(CYCLE, len(State.fields)) >= State.fields.index("stem")
+    return patient._replace(states=states)

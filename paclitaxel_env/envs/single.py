@@ -1,0 +1,111 @@
+"""The Gymnasium env for one patient at a time."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from paclitaxel_env.contract.agent import Briefing
+from paclitaxel_env.envs.common import (
+    METADATA,
+    CohortSource,
+    admission_info,
+    check_reset_options,
+    fresh_seed,
+    make_simulator,
+)
+from paclitaxel_env.errors import InputError
+from paclitaxel_env.layout import Observations
+from paclitaxel_env.model.seeds import check_seed, stream_seeds
+from paclitaxel_env.simulator import Patients
+from paclitaxel_env.task import Task
+from paclitaxel_env.tasks import PACLITAXEL
+
+
+class PaclitaxelEnv(gym.Env[Observations, Any]):
+    """Choose each cycle's paclitaxel dose for one virtual patient. For research only.
+
+    Episode
+        Paclitaxel-v0 has six cycles of three weeks. The last one terminates the episode.
+    Action
+        The index of a dose: 0 to 38 for 60, 65, ... 250 mg/m².
+    Observation
+        The covariates, and every dose and noisy measurement so far, scaled for a network.
+        `Chart.from_observation` gives them by name, in clinical units.
+    Reward
+        −1, +1, +1, +1, −2 for grades 0 to 4 of the cycle's true nadir.
+    Info
+        `dose` (mg/m²) and the true `nadir` (10⁹/L), `grade` and `time_above` (h). At a reset the
+        nadir is the true baseline. **The reward and `info` tell what no clinician knows. They
+        may be training targets, never a policy's inputs**: the harness gives observations only.
+    Keywords
+        `rewards` (five numbers), `sample_day` (of `anc_mid`), `occasion_variability`,
+        `measurement_noise`, `cohort` (a file of patients, picked at random) and `render_mode`.
+    Reset
+        A seed picks training patients, never those that the harness scores. `options={"patient":
+        {...}}` fixes any of `sex`, `age`, `bsa`, `bilirubin`, `anc0` and, under "parameters",
+        individual values such as `slope`, used as given.
+    Other tasks
+        PaclitaxelWeekly-v0 has 18 cycles of a week, doses of 0 to 95 mg/m² and no `anc_mid`.
+        PaclitaxelShift-v0's patients differ from the model that agents are told: train and plan
+        on Paclitaxel-v0, and only score there.
+    """
+
+    metadata = METADATA
+
+    def __init__(
+        self,
+        task: Task | str = PACLITAXEL,
+        cohort: CohortSource = None,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        self._simulator = make_simulator(task, cohort, render_mode, options)
+        self.task = self._simulator.task
+        self.briefing = Briefing.of(self.task)
+        self.render_mode = render_mode
+        self.observation_space = self._simulator.layout.space()
+        self.action_space = gym.spaces.Discrete(len(self.task.regimen.doses))
+        self._seed, self._episodes = fresh_seed(), 0
+        self._patient: Patients | None = None
+        self._cycle = 0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        fixed = check_reset_options(options, ("patient",)).get("patient")
+        if seed is not None:
+            check_seed("seed", seed)
+            seed = int(seed)
+        stream, episode = (self._seed, self._episodes) if seed is None else (seed, 0)
+        patient = self._simulator.admit(stream_seeds("train", [stream], [episode]), fixed=fixed)
+        super().reset(seed=seed)
+        self._seed, self._episodes, self._cycle = stream, episode + 1, 0
+        self._patient = patient
+        info = {key: values.item() for key, values in admission_info(patient).items()}
+        return patient.observations[0].copy(), info
+
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        regimen = self.task.regimen
+        if self._patient is None or self._cycle == regimen.cycles:
+            raise gym.error.ResetNeeded("No patient is under treatment. Call reset() first.")
+        if not (type(action) in (int, np.int64) and 0 <= action < len(regimen.doses)):
+            action = regimen.check_actions(action)
+            if action.ndim:
+                raise InputError(f"Give one action, not an array of shape {action.shape}.")
+        self._patient, outcome = self._simulator.treat(self._patient, np.array([action]))
+        self._cycle += 1
+        *_, nadir, time_above, grade, _ = outcome.values[0].tolist()
+        dose, grade = regimen.doses[action], int(grade)
+        info = {"dose": dose, "nadir": nadir, "grade": grade, "time_above": time_above}
+        observation = self._patient.observations[0].copy()
+        return observation, self.task.rewards[grade], self._cycle == regimen.cycles, False, info
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        if self._patient is None:
+            raise gym.error.ResetNeeded("No patient is under treatment. Call reset() first.")
+        from paclitaxel_env.envs.rendering import render
+
+        return render(self.render_mode, self._simulator, self._patient)
