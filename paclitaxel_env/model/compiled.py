@@ -7,15 +7,15 @@ should run that many episodes, or a multiple, in step.
 import numpy as np
 
 from paclitaxel_env.model.constants import Constants
-from paclitaxel_env.model.jit import kernel
+from paclitaxel_env.model.jit import inline, kernel
+from paclitaxel_env.model.lanes import WIDTH
 from paclitaxel_env.model.patients import Table
-from paclitaxel_env.model.seeds import Seeds
+from paclitaxel_env.model.records import ANC_END, ANC_MID, DRUG_LEVEL, GRADE, NADIR, REWARD
+from paclitaxel_env.model.seeds import Seeds, mix, to_unit
 from paclitaxel_env.model.treatment import CYCLE_DRAWS, draw_cycle, run_cycle
 
-__all__ = [
-    *("WIDTH", "step_patients", "kernel", "inline", "mix", "to_unit"),
-    *("DRUG_LEVEL", "ANC_MID", "ANC_END", "NADIR", "GRADE", "REWARD"),  # columns of outcomes
-]
+__all__ = ["WIDTH", "inline", "kernel", "mix", "step_patients", "to_unit"]
+__all__ += ["ANC_END", "ANC_MID", "DRUG_LEVEL", "GRADE", "NADIR", "REWARD"]  # columns of outcomes
 
 
 @kernel
