@@ -66,6 +66,11 @@ def fingerprint(module: ModuleType) -> str:
     return hashlib.sha256(b"".join(sources[file] for file in sorted(sources))).hexdigest()[:16]
 
 
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def load_sb3_policy(path: Path) -> Any:
     """The policy in a stable-baselines3 zip, of any algorithm. Reading one unpickles it."""
     if not path.is_file():

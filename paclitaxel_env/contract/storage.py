@@ -4,7 +4,6 @@ A folder holds `agent.json` and one subfolder with the learner's own files, whic
 checksums. A save writes a new subfolder and then replaces the JSON, so it is all or nothing.
 """
 
-import hashlib
 import json
 import os
 import shutil
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from paclitaxel_env.contract.agent import Learner
+from paclitaxel_env.contract.importing import describe, file_hash
 from paclitaxel_env.errors import InputError
 from paclitaxel_env.task import Task
 
@@ -98,6 +98,13 @@ def read_manifest(folder: Path) -> Manifest:
     return manifest
 
 
+def load_agent(learner: Learner, manifest: Manifest, folder: Path) -> None:
+    try:
+        learner.load(folder / manifest.files_folder)
+    except Exception as error:
+        raise InputError(f"Can't load the saved agent {folder}: {describe(error)}") from error
+
+
 def check_fits(manifest: Manifest, task: Task) -> None:
     """Refuse an agent that was trained for other observations or doses."""
     trained, here = _interface(manifest.task), _interface(task_record(task))
@@ -134,9 +141,4 @@ def _files_in(folder: Path) -> list[Path]:
 
 
 def _checksums(folder: Path) -> dict[str, str]:
-    checksums = {}
-    for path in _files_in(folder):
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-        checksums[path.relative_to(folder).as_posix()] = digest
-    return checksums
+    return {path.relative_to(folder).as_posix(): file_hash(path) for path in _files_in(folder)}

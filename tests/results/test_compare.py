@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from paclitaxel_env.errors import InputError
-from paclitaxel_env.evaluation.compare import compare
+from paclitaxel_env.evaluation import compare
 from paclitaxel_env.evaluation.results import Absence
 
 

@@ -1,0 +1,106 @@
+"""A worker's child process, and how an agent travels to it."""
+
+import os
+import pickle
+import queue
+import secrets
+import signal
+import sys
+import threading
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO, Self
+
+import cloudpickle
+import numpy as np
+
+from paclitaxel_env.contract.importing import describe, make_importable, run_file
+from paclitaxel_env.contract.spec import Spec
+from paclitaxel_env.errors import InputError
+from paclitaxel_env.evaluation.entrants import Entrant, from_code
+from paclitaxel_env.evaluation.harness import AgentFailure, PatientSet, treat
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """An agent with the source of its file, which a cluster's machines may not have."""
+
+    folders: list[str]  # where its imports are
+    target: str
+    source: bytes | None
+    pickled: bytes | None  # None: it is made again from its file, as not every object pickles
+    options: dict[str, Any]
+
+    @classmethod
+    def pack(cls, entrant: Entrant, agent: Any) -> Self:
+        target = entrant.saved.target if entrant.saved else entrant.target
+        file = target.rpartition(":")[0]
+        source = Path(file).read_bytes() if file.endswith(".py") else None
+        is_trained = entrant.make_learner or entrant.saved
+        try:
+            pickled = cloudpickle.dumps(agent) if is_trained or source is None else None
+        except Exception as error:
+            raise AgentFailure(f"on its way to a worker: {describe(error)}") from error
+        folders = [str(Path(folder).resolve()) for folder in sys.path]
+        return cls(folders, target, source, pickled, entrant.options)
+
+    def unpack(self) -> Any:
+        for folder in self.folders:
+            make_importable(Path(folder))
+        file, _, name = self.target.rpartition(":")
+        module = None if self.source is None else run_file(Path(file), self.source)
+        if self.pickled is not None:
+            return pickle.loads(self.pickled)
+        return from_code(Spec(name, self.target, self.options), name, getattr(module, name)).agent
+
+
+@dataclass(frozen=True)
+class Job:
+    parcel: Parcel
+    patient_set: PatientSet
+    with_model: bool
+    id: str = field(default_factory=secrets.token_hex)
+
+
+def serve() -> None:
+    """Treat the chunks that come in on stdin. What an agent prints goes to stderr."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
+    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    requests: queue.SimpleQueue[tuple[Job | None, range]] = queue.SimpleQueue()
+    threading.Thread(target=_receive, args=(incoming, requests), daemon=True).start()
+
+    def send(message: object) -> None:
+        with suppress(BrokenPipeError):
+            pickle.dump(message, outgoing)
+            outgoing.flush()
+
+    while True:
+        new_job, rows = requests.get()
+        try:
+            if new_job:
+                job, agent = new_job, _load(new_job)
+            send(treat(agent, job.patient_set, rows, job.with_model, send))
+        except InputError as error:
+            send(type(error)(str(error)))
+
+
+def _receive(incoming: BinaryIO, requests: queue.SimpleQueue[Any]) -> None:
+    """Ends the process when its parent has gone, even if the agent hangs."""
+    try:
+        while True:
+            requests.put(pickle.load(incoming))
+    finally:
+        os._exit(0)
+
+
+def _load(job: Job) -> Any:
+    patients = job.patient_set.admit(range(1))
+    job.patient_set.simulator.treat(patients, np.zeros(1, np.int64))  # compiles before any timeout
+    try:
+        return job.parcel.unpack()
+    except (Exception, SystemExit) as error:
+        raise AgentFailure(f"while loading in a worker: {describe(error)}") from error

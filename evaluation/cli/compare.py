@@ -1,0 +1,21 @@
+from pathlib import Path
+
+import click
+from rich.console import Console
+
+from paclitaxel_env.evaluation.comparison import compare
+from paclitaxel_env.evaluation.progress import say
+
+
+@click.command("compare")
+@click.argument("folders", nargs=-1, required=True, type=Path, metavar="DIR...")
+@click.option("--out", type=Path, metavar="DIR", help="Also save the merged results and report.")
+def command(folders: tuple[Path, ...], out: Path | None) -> None:
+    """Merge stored results of the same task and patients, without running anything."""
+    from paclitaxel_env.evaluation.reports.tables import print_table
+
+    results = compare(folders)
+    print_table(results, Console())
+    if out:
+        results.save(out)
+        say(f"Saved in {out}. Open {out / 'report.html'}")

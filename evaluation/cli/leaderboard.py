@@ -1,0 +1,61 @@
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.console import Console
+
+from paclitaxel_env.evaluation.cli import options
+from paclitaxel_env.evaluation.leaderboard import run_leaderboard
+from paclitaxel_env.evaluation.plan import Plan
+from paclitaxel_env.evaluation.progress import say
+
+
+@click.command("leaderboard")
+@options.env
+@click.option("--agent", "agents", multiple=True, metavar="SPEC", help="Repeat for several agents.")
+@click.option("--patients", type=int, help="[default: 10,000, or the cohort's rows]")
+@click.option(
+    "--split",
+    default=Plan.split,
+    show_default=True,
+    metavar="validation|test",
+    help="Tune on validation patients only.",
+)
+@click.option("--seed", default=0, show_default=True, help="Picks the patients within the split.")
+@options.train_seed
+@click.option("--runs", default=1, show_default=True, help="Train each learner from so many seeds.")
+@click.option(
+    "--budget",
+    type=int,
+    multiple=True,
+    help="Patients that a learner may treat, with no model. Repeat for a curve.",
+)
+@click.option("--cohort", type=Path, metavar="FILE", help="Your own patients' covariates.")
+@options.quick
+@click.option("--workers", type=int, help="Run agents in so many local processes.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run agents on a Dask cluster.")
+@click.option("--timeout", type=float, help="Seconds that a decision may take, in a worker.")
+@click.option("--out", type=Path, default="results", show_default=True, metavar="DIR")
+@click.option("--resume", is_flag=True, help="Go on where a leaderboard in --out was stopped.")
+def command(agents: tuple[str, ...], **plan: Any) -> None:
+    """Score agents on the same virtual patients. By default, the whole zoo.
+
+    A SPEC is a zoo name, file.py:name, module:name, a folder written by `train`, or a
+    stable-baselines3 .zip, followed by options, as in fixed,dose=150. An agent's file is code that
+    runs with your rights.
+    """
+    from paclitaxel_env.evaluation.reports.tables import print_table
+
+    results = run_leaderboard(
+        list(agents) or None,
+        Plan(**plan),
+        progress=True,
+        command=shlex.join(["paclitaxel", *sys.argv[1:]]),
+        before_saving=lambda results: print_table(results, Console()),
+    )
+    if results.runs:
+        say(f"Saved in {plan['out']}. Open {plan['out'] / 'report.html'}")
+    if not results.runs or any(absence.status == "failed" for absence in results.absences):
+        sys.exit(1)

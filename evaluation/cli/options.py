@@ -1,0 +1,19 @@
+"""Options that several commands share."""
+
+import click
+
+from paclitaxel_env.evaluation.environment import DEFAULT_ENV
+
+env = click.option(
+    "--env",
+    default=DEFAULT_ENV,
+    show_default=True,
+    metavar="ID",
+    help="A task's id or module:Id, with options, as in Paclitaxel-v0,sample_day=12.",
+)
+train_seed = click.option(
+    "--train-seed", type=int, default=0, show_default=True, help="A learner's seed."
+)
+quick = click.option(
+    "--quick", is_flag=True, help="Few patients and short trainings: a check, not a result."
+)

@@ -1,0 +1,46 @@
+import shlex
+from pathlib import Path
+
+import click
+
+from paclitaxel_env.contract.storage import MANIFEST
+from paclitaxel_env.errors import InputError
+from paclitaxel_env.evaluation.cli import options
+from paclitaxel_env.evaluation.harness import AgentFailure
+from paclitaxel_env.evaluation.progress import progress_bar, say
+from paclitaxel_env.evaluation.run_folders import default_folder, plan_course, train_into
+
+
+@click.command("train")
+@click.argument("spec")
+@options.env
+@options.train_seed
+@options.quick
+@click.option("--out", type=Path, metavar="DIR", help="[default: a new folder under runs/]")
+def command(spec: str, env: str, train_seed: int, quick: bool, out: Path | None) -> None:
+    """Train a learner, and save it with its TensorBoard curves.
+
+    If a run is stopped, the same command goes on from its checkpoint.
+    """
+    course = plan_course(spec, env, train_seed, quick)
+    folder = out or default_folder(course)
+    try:
+        with progress_bar(True) as bar:
+            manifest = train_into(folder, course, bar).manifest
+    except AgentFailure as cause:
+        raise InputError(f"{spec} failed {cause}") from None
+    except KeyboardInterrupt:
+        if (folder / MANIFEST).exists():
+            say(f"There is a checkpoint in {folder}. The same command goes on from it.")
+        raise
+    score = [
+        "paclitaxel",
+        "leaderboard",
+        "--env",
+        env,
+        "--agent",
+        str(folder.absolute() if len(folder.parts) == 1 else folder),
+    ]
+    click.echo(f"Trained on {manifest.patients_simulated:,} patients, and saved in {folder}.")
+    click.echo(f"Score it:    {shlex.join(score)}")
+    click.echo(f"Its curves:  {shlex.join(['tensorboard', '--logdir', str(out or folder.parent)])}")

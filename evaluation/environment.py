@@ -1,0 +1,36 @@
+"""The task that `--env` names."""
+
+from pathlib import Path
+
+from paclitaxel_env.contract.importing import describe, make_importable
+from paclitaxel_env.contract.spec import Spec
+from paclitaxel_env.errors import InputError, check_type, unknown_name
+from paclitaxel_env.task import TASK_OPTIONS, Task
+from paclitaxel_env.tasks import registered_task
+
+DEFAULT_ENV = "Paclitaxel-v0"
+
+
+def read_env(env: str | Task) -> Task:
+    """From an id, `module:Id` or `file.py:Id`, followed by options. A task stands for itself."""
+    if isinstance(env, Task):
+        return env
+    check_type("env", env, str)
+    spec = Spec.parse(env)
+    for name in spec.options:
+        if name not in TASK_OPTIONS:
+            raise unknown_name("env option", name, TASK_OPTIONS)
+    place, _, id = spec.target.rpartition(":")
+    if place.endswith(".py"):
+        if not Path(place).is_file():
+            raise InputError(f"There is no file {place}.")
+        make_importable(Path(place).resolve().parent)
+        place = Path(place).stem
+    elif place:
+        make_importable(Path.cwd())
+    try:
+        return registered_task(f"{place}:{id}", **spec.options)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"Can't import {place}: {describe(error)}") from error

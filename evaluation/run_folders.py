@@ -1,0 +1,100 @@
+"""`train`: a learner's run folder, with its configuration, saved agent and TensorBoard events."""
+
+import functools
+import itertools
+import re
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from paclitaxel_env.contract.storage import MANIFEST, read_manifest
+from paclitaxel_env.errors import InputError
+from paclitaxel_env.evaluation import cache
+from paclitaxel_env.evaluation.entrants import enter
+from paclitaxel_env.evaluation.environment import DEFAULT_ENV, read_env
+from paclitaxel_env.evaluation.folders import check_folder
+from paclitaxel_env.evaluation.progress import Bar, progress_bar
+from paclitaxel_env.evaluation.training import Course, Trained, read_checkpoint, take_course
+from paclitaxel_env.model.seeds import check_seed
+from paclitaxel_env.task import Task
+
+RUNS = Path("runs")
+LOCK = ".training-lock"
+
+
+def train(
+    learner: str | type,
+    env: str | Task = DEFAULT_ENV,
+    *,
+    train_seed: int = 0,
+    quick: bool = False,
+    out: str | Path | None = None,
+    progress: bool = False,
+) -> Any:
+    """Train a learner, given as a SPEC or a class, and return it.
+
+    The run folder `out`, by default a new one under runs/, is itself a SPEC. If the same run was
+    stopped there, it goes on from its checkpoint.
+    """
+    course = plan_course(learner, env, train_seed, quick)
+    with progress_bar(progress) as bar:
+        return train_into(Path(out) if out else default_folder(course), course, bar).agent
+
+
+def plan_course(learner: str | type, env: str | Task, train_seed: int, quick: bool) -> Course:
+    check_seed("train_seed", train_seed)
+    task, entrant = read_env(env), enter(learner, quick=quick)
+    if entrant.make_learner is None:
+        raise InputError(
+            f"{entrant.spec} has nothing to train. A learner is a class with start, train, save "
+            "and load."
+        )
+    return Course(entrant, task, train_seed, quick=quick)
+
+
+def default_folder(course: Course) -> Path:
+    """The first that is new, or that holds this very run unfinished."""
+    name = re.sub(r"[^\w=+-]+", "-", course.entrant.name).strip("-")[-80:]
+    for number in itertools.count(1):
+        folder = RUNS / (f"{name}-seed{course.train_seed}" + f"-{number}" * (number > 1))
+        if not folder.exists():
+            break
+        try:
+            manifest = read_manifest(folder)
+            with FileLock(folder / LOCK, timeout=0):
+                if manifest.key == course.key and not manifest.finished:
+                    break
+        except (InputError, OSError):
+            continue
+    return folder
+
+
+def train_into(folder: Path, course: Course, bar: Bar) -> Trained:
+    check_folder(folder)
+    ours = (folder / MANIFEST).exists() or any(folder.glob("events.out.tfevents.*"))
+    if not ours and any(path.name != LOCK for path in folder.glob("*")):
+        raise InputError(f"{folder} holds other files. Choose a new or empty folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with FileLock(folder / LOCK, timeout=0):
+            found = _earlier_run(folder, course)
+            if found and found.manifest.finished:
+                bar.say(f"{folder} already holds this run, finished.")
+                return found
+            others = functools.partial(cache.prerequisite, course, bar)
+            return take_course(course, bar, others, folder, found, with_curves=True)
+    except Timeout:
+        raise InputError(f"Another run is training into {folder}.") from None
+
+
+def _earlier_run(folder: Path, course: Course) -> Trained | None:
+    if not (folder / MANIFEST).exists():
+        return None
+    manifest = read_manifest(folder)
+    if manifest.key != course.key or not cache.prerequisites_hold(course, manifest):
+        raise InputError(
+            f"{folder} holds another run, {manifest.spec} from seed {manifest.train_seed}: the "
+            "agent, its code, options, task or seed differ. Choose another folder."
+        )
+    return read_checkpoint(course, folder)

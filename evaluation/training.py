@@ -1,0 +1,192 @@
+"""The one training loop: at a learner's yields it saves checkpoints, validates and logs."""
+
+import hashlib
+import importlib.metadata
+import json
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from paclitaxel_env.contract import storage
+from paclitaxel_env.contract.agent import Learner
+from paclitaxel_env.contract.importing import describe
+from paclitaxel_env.contract.storage import Manifest
+from paclitaxel_env.errors import InputError
+from paclitaxel_env.evaluation.curves import Curves
+from paclitaxel_env.evaluation.entrants import Entrant
+from paclitaxel_env.evaluation.generators import seeded
+from paclitaxel_env.evaluation.harness import AgentFailure
+from paclitaxel_env.evaluation.progress import Bar
+from paclitaxel_env.evaluation.training_ground import BudgetSpent, TrainingGround
+from paclitaxel_env.source_hash import source_hash
+from paclitaxel_env.task import Task
+
+WORK_PER_PAUSE = 12  # a learner works so many times as long as a checkpoint and validation take
+SHORTEST_WORK = 1.0  # s
+
+
+def package_version() -> str:
+    return importlib.metadata.version("paclitaxel-env")
+
+
+@dataclass(frozen=True)
+class Course:
+    """Everything that decides what a learner learns."""
+
+    entrant: Entrant
+    task: Task  # the one that it will be scored on
+    train_seed: int
+    budget: int | None = None
+    quick: bool = False  # for the agents that it asks for
+
+    @property
+    def training_task(self) -> Task:
+        if self.entrant.true_patients:
+            return replace(self.task, told_parameters=None)
+        return self.task if self.budget is not None else self.task.told()
+
+    @property
+    def meets_untold_patients(self) -> bool:
+        return self.training_task.parameters != self.task.told().parameters
+
+    @cached_property
+    def key(self) -> str:
+        entrant = self.entrant
+        code = entrant.target, entrant.fingerprint, source_hash(TrainingGround.__module__)
+        task = storage.task_record(self.training_task), self.meets_untold_patients
+        parts = code, task, entrant.options, self.train_seed, self.budget
+        text = json.dumps(parts, sort_keys=True, default=repr)
+        return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+class Trained(NamedTuple):
+    agent: Learner
+    manifest: Manifest
+
+
+def take_course(
+    course: Course,
+    bar: Bar,
+    prerequisite: Callable[[str], Trained],
+    folder: Path | None = None,
+    checkpoint: Trained | None = None,
+    with_curves: bool = False,
+) -> Trained:
+    """Train to the end, from the start or from a checkpoint. Ctrl-C leaves one in `folder`."""
+    assert course.entrant.make_learner is not None
+    learner, manifest = checkpoint or (course.entrant.make_learner(), _blank_manifest(course))
+    title = f"{'Resuming' if checkpoint else 'Training'} {course.entrant.name}"
+    curves = Curves(folder if with_curves else None, course.training_task, manifest)
+
+    def other_agent(spec: str) -> Any:
+        other = prerequisite(spec)
+        if spec not in manifest.prerequisites:
+            manifest.prerequisites[spec] = other.manifest.key
+            ground.tally.add(other.manifest.patients_simulated)
+        bar.start(title, 1)
+        return other.agent
+
+    def log(tag: str, value: float) -> None:
+        curves.add(tag, value, ground.patients)
+
+    ground = TrainingGround(
+        course.training_task,
+        course.train_seed,
+        course.budget,
+        manifest.patients_simulated,
+        curves.folder,
+        log,
+        other_agent,
+    )
+
+    def pause(finished: bool) -> Manifest:
+        given = _given(course, learner, ground)
+        now = replace(manifest, patients_simulated=ground.patients, finished=finished, given=given)
+        if folder:
+            storage.save_agent(learner, now, folder)
+        curves.validate(learner, ground.patients, with_model=course.budget is None)
+        return now
+
+    bar.start(title, 1)
+    with _as_failure(), curves, seeded(ground.seed), _deferred_interrupt(bar) as interrupted:
+        next_pause = time.monotonic() + (0 if with_curves else SHORTEST_WORK)
+        with suppress(BudgetSpent):
+            for share in learner.train(ground):
+                if isinstance(share, float | int):
+                    bar.reach(share)
+                if (began := time.monotonic()) >= next_pause or interrupted.is_set():
+                    pause(finished=False)
+                    cost = time.monotonic() - began
+                    next_pause = time.monotonic() + max(WORK_PER_PAUSE * cost, SHORTEST_WORK)
+                if interrupted.is_set():
+                    raise KeyboardInterrupt
+        trained = Trained(learner, pause(finished=True))
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        return trained
+
+
+def read_checkpoint(course: Course, folder: Path) -> Trained:
+    """What `take_course` saved, finished or not. Raises `InputError` if it is damaged."""
+    assert course.entrant.make_learner is not None
+    learner, manifest = course.entrant.make_learner(), storage.read_manifest(folder)
+    storage.load_agent(learner, manifest, folder)
+    return Trained(learner, manifest)
+
+
+def _blank_manifest(course: Course) -> Manifest:
+    return Manifest(
+        spec=course.entrant.spec,
+        target=course.entrant.target,
+        options=course.entrant.options,
+        task=storage.task_record(course.training_task),
+        train_seed=course.train_seed,
+        given="undeclared",
+        budget=course.budget,
+        key=course.key,
+        package_version=package_version(),
+        prerequisites={},
+    )
+
+
+def _given(course: Course, learner: Learner, ground: TrainingGround) -> str:
+    if course.meets_untold_patients:
+        return "true patients"
+    declares_model = getattr(learner, "given", None) == "model" and course.budget is None
+    return "model" if ground.used_model or declares_model else "experience"
+
+
+@contextmanager
+def _as_failure() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise AgentFailure(f"in training: {describe(error)}") from error
+
+
+@contextmanager
+def _deferred_interrupt(bar: Bar) -> Iterator[threading.Event]:
+    """The first Ctrl-C only sets the event, so that a learner is never saved in mid-update."""
+    interrupted = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield interrupted
+        return
+
+    def defer(*_: object) -> None:
+        interrupted.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        bar.say("Stopping at the next checkpoint. Press Ctrl-C again to stop at once.")
+
+    before = signal.signal(signal.SIGINT, defer)
+    try:
+        yield interrupted
+    finally:
+        signal.signal(signal.SIGINT, before or signal.SIG_DFL)
