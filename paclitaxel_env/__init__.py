@@ -5,6 +5,8 @@ import pkgutil
 # Started in the checkout, Python finds this folder first; the installed one holds the subpackages.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
+from paclitaxel_env.belief.filter import ParticleFilter
+from paclitaxel_env.belief.wrapper import BeliefWrapper
 from paclitaxel_env.chart import Chart
 from paclitaxel_env.contract.agent import Agent, Briefing, Learner, Policy, Training
 from paclitaxel_env.envs.continuous_dose import ContinuousDoseWrapper
@@ -23,6 +25,7 @@ __all__ = [
     "SHIFT",
     "WEEKLY",
     "Agent",
+    "BeliefWrapper",
     "Briefing",
     "Chart",
     "ContinuousDoseWrapper",
@@ -34,6 +37,7 @@ __all__ = [
     "Outcome",
     "Parameter",
     "Parameters",
+    "ParticleFilter",
     "Policy",
     "Population",
     "Regimen",

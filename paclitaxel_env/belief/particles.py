@@ -1,0 +1,177 @@
+"""Sequential Monte Carlo on a timeline: advance, weigh, resample and move.
+
+A particle is a patient's random effects, those of every occasion so far, and the course that they
+give. Resampling alone would leave ever fewer distinct patients, so Metropolis–Hastings moves follow
+it, each of which replays the whole history. Surprising samples are taken in by parts (tempering).
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from paclitaxel_env.belief.proposal import Array, Normal, squares
+from paclitaxel_env.belief.timeline import Indices, Timeline
+from paclitaxel_env.belief.weights import bearable_power, effective_size, reweigh, systematic
+from paclitaxel_env.chart import Chart, Values
+from paclitaxel_env.errors import InputError
+from paclitaxel_env.model.model import Model
+from paclitaxel_env.model.records import EFFECTS, State, Track
+from paclitaxel_env.model.seeds import Seeds, derive, normal, uniform
+from paclitaxel_env.model.treatment import OCCASION_DRAWS
+
+RESAMPLE_BELOW = 0.5  # effective size, as a share of the particles
+MAX_STAGES = 12  # of tempering; the last takes in all that is left
+MOVES = 2  # after each resampling
+FIRST_STRIDE, GOOD_ACCEPTANCE = 0.9, 0.4
+
+# Labels under a patient's seed.
+PRIOR, OCCASION, STAGE, RISK = range(4)
+
+
+class Particles(NamedTuple):
+    """Each array is (patients, particles, ...)."""
+
+    weights: Values  # sum to 1
+    states: Array  # as `State.values`
+    effects: Array  # in prior SDs: the patient's own that vary, then two for each occasion
+    nadirs: Array  # of each occasion, 10⁹/L
+    errors: Array  # of each sample: see `Timeline.errors`
+
+    def take(self, index: Any) -> "Particles":
+        return Particles(*(array[index] for array in self))
+
+    def put(self, index: Any, particles: "Particles") -> None:
+        for array, values in zip(self, particles, strict=True):
+            array[index] = values
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """The posterior of a batch of patients, an occasion at a time."""
+
+    model: Model
+    chart: Chart  # for the covariates only
+    timeline: Timeline
+    seeds: Seeds
+
+    def patients(self, rows: Any) -> Self:
+        timeline = self.timeline.patients(rows)
+        return replace(self, chart=self.chart[rows], timeline=timeline, seeds=self.seeds[rows])
+
+    def prior(self, n: int) -> Particles:
+        effects = _draw(derive(self.seeds, PRIOR), n, len(varying_effects(self.model)))
+        states, nothing = self._untreated(effects).values, effects[..., :0]
+        return Particles(np.full(effects.shape[:2], 1 / n), states, effects, nothing, nothing)
+
+    def advance(self, particles: Particles) -> Particles:
+        """Through the next occasion, with new effects. Its samples are not weighed yet."""
+        weights, states, *past = particles
+        occasion = particles.nadirs.shape[-1]
+        effects = _draw(derive(self.seeds, OCCASION, occasion), weights.shape[1], OCCASION_DRAWS)
+        states, nadirs, errors = self._follow(State(states), effects, occasion)
+        joined = zip(past, (effects, nadirs, errors), strict=True)
+        return Particles(weights, states, *(np.concatenate(pair, -1) for pair in joined))
+
+    def weigh(self, particles: Particles, since: int) -> Particles:
+        """Take in the samples from number `since` on. No failed particle is left afterwards."""
+        particles = Particles(*(array.copy() for array in particles))
+        occasions, n = particles.nadirs.shape[-1], particles.weights.shape[1]
+        rows, left = np.arange(len(self.seeds)), np.ones(len(self.seeds))
+        for stage in range(MAX_STAGES):
+            failed = np.isnan(particles.nadirs[rows]).any(-1)
+            if failed.all(-1).any():
+                raise InputError("The solver failed on every particle. Check the doses.")
+            fit = np.where(failed, -np.inf, -squares(particles.errors[rows, :, since:]) / 2)
+            weights = particles.weights[rows]
+            power = left if stage == MAX_STAGES - 1 else bearable_power(weights, fit, left)
+            particles.weights[rows] = weights = reweigh(weights, power[:, None] * fit)
+            left = left - power
+
+            worn = (effective_size(weights) < RESAMPLE_BELOW * n) | failed.any(-1) | (left > 0)
+            rows, left = rows[worn], left[worn]
+            if len(rows):
+                scale = np.ones((len(rows), 1, particles.errors.shape[-1]), np.float32)
+                scale[..., since:] = np.sqrt(1 - left)[:, None, None]
+                seeds = derive(self.seeds[rows], STAGE, occasions, stage)
+                particles.put(rows, self.patients(rows)._renew(particles.take(rows), scale, seeds))
+            rows, left = rows[left > 0], left[left > 0]
+            if not len(rows):
+                break
+        return particles
+
+    def trace(self, effects: Array, times: ArrayLike) -> Track:
+        """The course of each particle, (patients, particles, times), at hours from the start."""
+        line, ends = self.timeline, np.cumsum(self.timeline.hours)
+        stops = np.union1d(times, ends[ends < np.max(times)])
+        stretch = np.minimum(np.searchsorted(ends, stops), len(ends) - 1)
+        occasions = _by_occasion(effects[..., len(varying_effects(self.model)) :])
+        _, track = self.model.follow(
+            self._untreated(effects),
+            np.diff(stops, prepend=0),
+            line.rates[:, None, stretch],
+            occasions[:, :, line.occasion[stretch]],
+        )
+        return track[:, :, np.searchsorted(stops, times)]
+
+    def _renew(self, particles: Particles, scale: Array, seeds: Seeds) -> Particles:
+        """Resample and move, under the posterior in which each error is times `scale`."""
+
+        def log_posterior(some: Particles) -> Array:
+            return -(squares(some.effects) + squares(scale * some.errors)) / 2
+
+        patients, n, dimensions = particles.effects.shape
+        guess = Normal.fit(particles.effects, scale * particles.errors, particles.weights)
+        parents: Indices = systematic(particles.weights, uniform(seeds, 1))
+        particles = particles.take((np.arange(patients)[:, None], parents))
+        particles.weights[:] = 1 / n
+
+        stride = np.full(patients, FIRST_STRIDE, np.float32)
+        for move in range(1, MOVES + 1):
+            noise = _draw(derive(seeds, move, 0), n, dimensions)
+            effects, log_odds = guess.propose(particles.effects, noise, stride)
+            states, nadirs, errors = self._replay(effects)
+            proposed = Particles(particles.weights, states, effects, nadirs, errors)
+            log_odds += log_posterior(proposed) - log_posterior(particles)
+            accepted = np.log(uniform(derive(seeds, move, 1), n)) < log_odds
+            accepted &= ~np.isnan(nadirs).any(-1)
+            particles.put(accepted, proposed.take(accepted))
+            stride *= np.clip(accepted.mean(-1) / GOOD_ACCEPTANCE, 0.25, 1)
+        return particles
+
+    def _untreated(self, effects: Array) -> State:
+        varying = varying_effects(self.model)
+        own = np.zeros((*effects.shape[:2], EFFECTS), np.float32)
+        own[..., varying] = effects[..., : len(varying)]
+        return self.model.individuals(self.chart, own)
+
+    def _replay(self, effects: Array) -> tuple[Array, Array, Array]:
+        occasions = effects[..., len(varying_effects(self.model)) :]
+        return self._follow(self._untreated(effects), occasions, 0)
+
+    def _follow(self, state: State, effects: Array, first: int) -> tuple[Array, Array, Array]:
+        """States, nadirs and errors, through as many occasions from `first` as have `effects`."""
+        occasions = _by_occasion(effects)
+        count = occasions.shape[2]
+        line = self.timeline.occasions(first, first + count)
+        state, track = self.model.follow(
+            state, line.hours, line.rates[:, None], occasions[:, :, line.occasion]
+        )
+        state.cycle[:] = first + count
+        starts = np.searchsorted(line.occasion, np.arange(count))
+        nadirs = np.minimum.reduceat(track.nadir, starts, -1)
+        return state.values, nadirs, line.errors(track, self.model.task.monitoring)
+
+
+def varying_effects(model: Model) -> Indices:
+    """Which of the individual parameters differ between patients."""
+    return np.flatnonzero(model.task.parameters.variances)
+
+
+def _by_occasion(effects: Array) -> Array:
+    return effects.reshape(*effects.shape[:2], -1, OCCASION_DRAWS)
+
+
+def _draw(seeds: Seeds, n: int, dimensions: int) -> Array:
+    return normal(derive(seeds[:, None], np.arange(n)), dimensions)

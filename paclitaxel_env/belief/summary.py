@@ -1,0 +1,69 @@
+"""The belief as a few numbers, appended to the observation."""
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from paclitaxel_env.belief.filter import ParticleFilter
+from paclitaxel_env.belief.particles import varying_effects
+from paclitaxel_env.chart import Chart, Values
+from paclitaxel_env.contract.agent import Briefing
+from paclitaxel_env.errors import check_flag, unknown_name
+from paclitaxel_env.layout import COUNT_CENTRE, Observations
+from paclitaxel_env.model.seeds import Seeds
+
+LIMIT = 10.0  # means and SDs are clipped to ±LIMIT
+MARROW_VALUES = 4
+
+
+class BeliefSummary:
+    """From a batch of observations, cycle after cycle, to the same with the belief appended.
+
+    First come the posterior means, then the SDs, of: the random effects that vary, in prior SDs;
+    the logarithms of the stem and the proliferating cells over their baselines; and those of the
+    true count and the last nadir over 2·10⁹/L. With `risks`, the chances of grade 0 follow for
+    every dose, and then those of grade 4.
+    """
+
+    def __init__(
+        self,
+        briefing: Briefing,
+        seeds: Seeds,
+        *,
+        particles: int = 100,
+        drug_level: bool = False,
+        risks: bool = False,
+        **unknown: object,
+    ) -> None:
+        for name in unknown:
+            raise unknown_name("belief option", name, ("particles", "drug_level", "risks"))
+        check_flag("risks", risks)
+        model = briefing.require_model()
+        self.belief = ParticleFilter(model, seeds, particles=particles, drug_level=drug_level)
+        self._briefing, self._risks = briefing, risks
+
+        moments = len(varying_effects(model)) + MARROW_VALUES
+        sizes = moments, moments, 2 * len(model.doses) * risks
+        plain = briefing.observation_space
+        self._low, self._high = np.repeat([(-LIMIT, 0, 0), (LIMIT, LIMIT, 1)], sizes, 1)
+        self.observation_space = Box(_join(plain.low, self._low), _join(plain.high, self._high))
+
+    def __call__(self, observations: Observations) -> Observations:
+        chart = self._briefing.chart(observations)
+        self.belief.update(chart)
+        summary = np.hstack([*self._moments(chart), *(self.belief.risks() if self._risks else ())])
+        return _join(observations, summary.clip(self._low, self._high))
+
+    def _moments(self, chart: Chart) -> tuple[Values, Values]:
+        belief, state = self.belief, self.belief.state
+        last = belief.nadirs[np.arange(len(state)), :, chart.cycle - 1]
+        nadir = np.where(chart.cycle[:, None] == 0, state.circ0, last)
+        counts = state.circulating * state.circ0 / COUNT_CENTRE, nadir / COUNT_CENTRE
+        marrow = np.stack([state.stem, state.proliferating, *counts], -1)
+        values = np.dstack([belief.effects, np.log(np.maximum(marrow, np.exp(-LIMIT)))])
+        weights = belief.weights[:, None]
+        mean = weights @ values
+        return mean[:, 0], np.sqrt(weights @ (values - mean) ** 2)[:, 0]
+
+
+def _join(observations: Observations, summary: Values) -> Observations:
+    return np.concatenate([observations, summary], -1, dtype=np.float32)
