@@ -23,7 +23,7 @@ from paclitaxel_env.model.records import EFFECTS, Outcome, State
 
 COUNTS, DRUG_LEVEL = ("anc_mid", "anc_end"), ("drug_level",)
 
-DIFFERENCE = 0.1  # SDs. Wide, as the solver's adaptive steps leave a ripple of about 0.1%.
+DIFFERENCE = 0.02  # SDs: less meets the ripple of the solver's adaptive steps, more the curvature
 DAMPINGS = np.array([0.0, 1.0, 4.0, 20.0, 200.0, 5000.0])  # each iteration tries them all
 SLOPE_STARTS = np.array([0.0, -1.0, 1.0, -2.0, 2.0, 3.0])  # SDs
 SMALLEST_GAIN = 0.002  # in log posterior: after an iteration that gains less, a fit is done

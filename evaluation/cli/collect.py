@@ -1,0 +1,36 @@
+from typing import Any
+
+import click
+
+from paclitaxel_env.evaluation.cli import options
+from paclitaxel_env.evaluation.collect import collect
+from paclitaxel_env.evaluation.progress import say
+
+
+@click.command("collect")
+@click.argument("spec")
+@options.env
+@click.option("--patients", default=10_000, show_default=True, help="One episode each.")
+@click.option(
+    "--epsilon",
+    default=0.0,
+    show_default=True,
+    help="The chance that a uniformly random dose replaces the agent's.",
+)
+@click.option("--seed", default=0, show_default=True, help="Picks the training patients.")
+@options.train_seed
+@click.option("--dataset-id", metavar="ID", help="[default: as in paclitaxel/standard-v0]")
+@click.option("--overwrite", is_flag=True, help="Replace a dataset that has this id.")
+def command(spec: str, **settings: Any) -> None:
+    """Record an agent's treatments as a Minari dataset, for offline RL.
+
+    It goes into Minari's folder: MINARI_DATASETS_PATH, or else ~/.minari/datasets.
+    """
+    dataset = collect(spec, progress=True, **settings)
+    if dataset.storage.metadata["paclitaxel_env"]["stochastic_agent"]:
+        say(
+            f"{spec} is stochastic: the probabilities are conditional on its own random draws. "
+            "They are those of the chart alone for a deterministic agent, or with --epsilon 1."
+        )
+    click.echo(f"Wrote {dataset.total_episodes:,} patients to {dataset.storage.data_path.parent}.")
+    click.echo(f'Load them:  minari.load_dataset("{dataset.id}")')
