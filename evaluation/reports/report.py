@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from paclitaxel_env.evaluation import statistics
-from paclitaxel_env.evaluation.reports import figures, pages, style, tables
+from paclitaxel_env.evaluation.reports import figures, outputs, pages, tables
 from paclitaxel_env.evaluation.reports.wording import Cell, Row, board, printable, with_margin
 from paclitaxel_env.evaluation.results import Results
 from paclitaxel_env.evaluation.standings import Method, clusters_of, methods_of
@@ -26,10 +26,7 @@ def report_files(results: Results, table: pd.DataFrame) -> dict[str, str | bytes
         "leaderboard.md": tables.as_markdown(words),
         "leaderboard.tex": tables.as_latex(words),
     }
-    images = {}
-    for name, figure in _figures(results, table, methods):
-        files[f"figures/{name}.svg"] = images[name] = style.image(figure, "svg")
-        files[f"figures/{name}.pdf"] = style.image(figure, "pdf")
+    images = outputs.add_figures(files, _figures(results, table, methods))
     files["report.html"] = pages.render(
         "report.html",
         title="Paclitaxel dosing leaderboard",

@@ -16,6 +16,7 @@ from paclitaxel_env.grades import GRADE_EDGES
 
 WIDTH = 9.0  # inches
 COUNT_LABEL = "Neutrophils (10⁹/L)"
+DOSE_LABEL = "Dose (mg/m²)"
 # Lengths without a common factor, so that combinations repeat late.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#b8860b", "#6a3d9a")
 LINES = ("-", "--", ":", "-.")
@@ -60,6 +61,12 @@ def add_legend(figure: Figure, handles: Sequence[Artist | Any], names: Sequence[
     )
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set_text(label(name))
+
+
+def legend_below(figure: Figure, handles: Sequence[Artist | Any], names: Sequence[str]) -> None:
+    """In one row, for a few names of our own."""
+    place: Any = "outside lower center"
+    figure.legend(handles, names, loc=place, ncols=len(names), frameon=False, fontsize=9)
 
 
 def count_axis(axes: Axes, low: float = 0.05, high: float = 30, name_grades: bool = True) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 from paclitaxel_env.evaluation.results import Results
 
 TRUE_PATIENTS = "†"
+QUICK_WARNING = "Quick run: a check of the set-up, not a result to cite."
 
 
 class Cell(NamedTuple):
@@ -56,7 +57,7 @@ def board(results: Results, table: pd.DataFrame | None = None) -> Board:
         patients += f" from {counted(results.patients['id'].nunique(), 'cohort row')}"
     return Board(
         title=printable(f"{setting.env}: {patients}, seed {setting.seed}"),
-        warning="Quick run: a check of the set-up, not a result to cite." if setting.quick else "",
+        warning=QUICK_WARNING if setting.quick else "",
         ranked=[row for row in rows if row[0].value != UNRANKED],
         unranked=[row for row in rows if row[0].value == UNRANKED],
         notes=[printable(note) for note in _notes(results, table)],

@@ -1,0 +1,30 @@
+from pathlib import Path
+
+import click
+from rich.console import Console
+
+from paclitaxel_env.evaluation.cli import options
+from paclitaxel_env.evaluation.progress import say
+
+
+@click.command("explain")
+@click.argument("spec")
+@options.env
+@options.train_seed
+@click.option("--patient", default=0, show_default=True, help="The validation patient to follow.")
+@options.quick
+@click.option("--out", type=Path, default="explanation", show_default=True, metavar="DIR")
+def command(spec: str, env: str, train_seed: int, patient: int, quick: bool, out: Path) -> None:
+    """Show how an agent doses, and why.
+
+    Gives its first and second dose by covariate class and grade, its action values if it has
+    them, and one patient's course. SPEC is as for `leaderboard`.
+    """
+    from paclitaxel_env.evaluation.explain.explanation import FILES, PAGE, explain
+    from paclitaxel_env.evaluation.reports.outputs import check_replaceable
+
+    check_replaceable(out, FILES, PAGE)
+    explanation = explain(spec, env, train_seed, patient, quick)
+    explanation.print(Console())
+    explanation.save(out)
+    say(f"Saved in {out}. Open {out / PAGE}")

@@ -1,0 +1,29 @@
+from pathlib import Path
+
+import click
+
+from paclitaxel_env.errors import InputError
+from paclitaxel_env.evaluation.cli import options
+from paclitaxel_env.evaluation.progress import say
+
+
+@click.command("reproduce")
+@click.option("--out", type=Path, default="reproduction", show_default=True, metavar="DIR")
+@click.option("--supplement", is_flag=True, help="Add the analyses of the paper's supplement.")
+@options.quick
+@click.option("--redraw", is_flag=True, help="Make the page from what --out holds. Runs nothing.")
+def command(out: Path, supplement: bool, quick: bool, redraw: bool) -> None:
+    """Run the study of Maier et al. again, and judge each of its findings.
+
+    Writes one page with the figures and a table of claims. Trained agents are cached, so a run
+    that was stopped goes on with those that it had.
+    """
+    from paclitaxel_env.evaluation.paper import claims, page, reproduction
+
+    if redraw and (supplement or quick):
+        raise InputError("--redraw shows what was stored, so it takes no --supplement or --quick.")
+    judged = reproduction.redraw(out) if redraw else reproduction.reproduce(out, supplement, quick)
+    for claim in judged:
+        click.echo(f"{claim.verdict:<10} {claim.finding}")
+    click.echo(claims.tally(judged))
+    say(f"Saved in {out}. Open {out / page.PAGE}")

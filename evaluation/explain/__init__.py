@@ -1,0 +1,1 @@
+"""Why an agent doses as it does: its table of doses, and one patient's course."""

@@ -1,0 +1,69 @@
+"""One patient's course under an agent, beside what the particle filter makes of the chart."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from paclitaxel_env.belief.filter import ParticleFilter
+from paclitaxel_env.belief.risk import Risks
+from paclitaxel_env.belief.weights import quantiles
+from paclitaxel_env.chart import Chart
+from paclitaxel_env.evaluation.explain.watching import charts_after, watch
+from paclitaxel_env.evaluation.harness import PatientSet
+from paclitaxel_env.model.model import Model
+from paclitaxel_env.model.seeds import derive, normal
+from paclitaxel_env.model.treatment import OCCASION_DRAWS
+from paclitaxel_env.task import Task
+
+PARTICLES = 2000
+POINTS = 42  # in a cycle
+BAND = (0.05, 0.95)
+
+
+class PatientCourse(NamedTuple):
+    """Counts are in 10⁹/L. A band is its 5th and 95th percentile."""
+
+    task: Task
+    chart: Chart  # at the end of therapy
+    nadirs: NDArray[Any]  # (cycles,): the true ones
+    hours: NDArray[Any]  # (cycles, times), from the first dose
+    truth: NDArray[Any]  # (cycles, times)
+    forecast: NDArray[Any]  # (cycles, 2, times): the band at the cycle's start, for the dose given
+    hindsight: NDArray[Any]  # (cycles, 2, times): the band given the whole chart
+    risks: Risks  # (cycles, doses), before each dose
+
+
+def course_of(agent: Any, task: Task, patient: int) -> PatientCourse:
+    """Of this validation patient. The belief uses the model that agents are told."""
+    regimen, rows = task.regimen, range(patient, patient + 1)
+    patient_set = PatientSet(task, "validation", 0, rows.stop)
+    treated = watch(agent, patient_set, rows, regimen.cycles).treatments
+    actions = regimen.nearest_action(treated.dose)
+    hours, (truth,) = patient_set.simulator.counts(patient_set.admit(rows), actions, POINTS)
+    # Neighbouring cycles share an end.
+    by_cycle = POINTS * np.arange(regimen.cycles)[:, None] + np.arange(POINTS + 1)
+
+    belief = ParticleFilter(Model(task.told()), patient_set.agent_seeds(rows), particles=PARTICLES)
+    untreated, forecast, risks = patient_set.charts(rows), [], []
+    for cycle, action in enumerate(actions[0]):
+        belief.update(charts_after(cycle, untreated, treated))
+        forecast.append(_forecast(belief, action, hours[by_cycle[0]], cycle))
+        risks.append(belief.risks())
+    belief.update(chart := charts_after(regimen.cycles, untreated, treated))
+    return PatientCourse(
+        task=task,
+        chart=chart[0],
+        nadirs=treated.nadir[0],
+        hours=hours[by_cycle],
+        truth=truth[by_cycle],
+        forecast=np.array(forecast),
+        hindsight=belief.band(0, hours, BAND)[:, by_cycle].swapaxes(0, 1),
+        risks=Risks(*np.concatenate(risks, axis=1)),
+    )
+
+
+def _forecast(belief: ParticleFilter, action: int, hours: NDArray[Any], cycle: int) -> NDArray[Any]:
+    occasions = normal(derive(cycle, np.arange(belief.particles)), OCCASION_DRAWS)
+    counts = belief.model.course(belief.state[0], action, hours, occasions)
+    return quantiles(counts, belief.weights[0], BAND)

@@ -1,0 +1,151 @@
+"""Any agent's first and second dose by covariate class and grade, from simulated patients."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from paclitaxel_env.cohort import SEXES
+from paclitaxel_env.envs.discrete_state import AGE_EDGES, ANC0_EDGES, CLASS_SHAPE, CLASSES
+from paclitaxel_env.evaluation import statistics
+from paclitaxel_env.evaluation.explain.watching import watch
+from paclitaxel_env.evaluation.harness import PatientSet
+from paclitaxel_env.evaluation.progress import Bar
+from paclitaxel_env.evaluation.results import Treatments
+from paclitaxel_env.evaluation.statistics import Estimate
+from paclitaxel_env.grades import GRADES, grade_of
+from paclitaxel_env.model.population import Population, Spread
+from paclitaxel_env.task import Task
+
+Class = tuple[int, ...]  # sex, age, anc0
+
+# The last axis of a table: the first dose, then the second after grades 0 to 4.
+FIRST, SECOND = 0, slice(1, None)
+STATES = 1 + GRADES
+SEX, AGE, ANC0, GRADE = range(4)  # the axes
+
+
+def _class_names(edges: tuple[float, ...]) -> tuple[str, ...]:
+    inner = (f"{low:g}–{high:g}" for low, high in itertools.pairwise(edges))
+    return (f"< {edges[0]:g}", *inner, f"≥ {edges[-1]:g}")
+
+
+AGES, BASELINES = _class_names(AGE_EDGES), _class_names(ANC0_EDGES)
+EXAMPLE = SEXES.index("male"), AGES.index("50–60")  # the paper's example
+EXAMPLE_NAME = "men aged 50–60"
+
+
+class Dosing(NamedTuple):
+    """Arrays are (sex, age, anc0, STATES), with NaN where no patient was seen."""
+
+    patients: NDArray[np.int64]
+    dose: NDArray[np.float64]  # the median, mg/m²
+    values: NDArray[np.float64]  # (..., doses): the mean action values; NaN if there are none
+    doses: NDArray[np.float64]  # (doses,), mg/m²
+
+    @property
+    def has_values(self) -> bool:
+        return not np.isnan(self.values).all()
+
+
+def dosing_of(agent: Any, task: Task, patients: int, bar: Bar) -> Dosing:
+    """Treat `patients` of each class for two cycles. All classes share their random draws."""
+    doses, shape = np.array(task.regimen.doses), (*CLASS_SHAPE, STATES)
+    seen, dose = np.zeros(shape, np.int64), np.full(shape, np.nan)
+    values = np.full((*shape, len(doses)), np.nan)
+    bar.start("Treating each covariate class", CLASSES)
+    for group in np.ndindex(CLASS_SHAPE):
+        if members := class_patients(task, group, patients):
+            treated, (readings,) = watch(agent, members, range(patients), 2, ("action_values",))
+            for state, rows, cycle in _states(treated):
+                cell = (*group, state)
+                seen[cell] = rows.sum()
+                median = np.quantile(treated.dose[rows, cycle], 0.5, method="lower")
+                dose[cell] = doses[task.regimen.nearest_action(median)]  # undoes float32
+                values[cell] = known_mean(readings[rows, cycle], axis=0)
+        bar.advance()
+    return Dosing(seen, dose, values, doses)
+
+
+def class_patients(task: Task, group: Class, patients: int) -> PatientSet | None:
+    """Validation patients of one class, unless the task's population has none."""
+    population = _within_class(task.population, *group)
+    return population and PatientSet(
+        replace(task, population=population), "validation", 0, patients
+    )
+
+
+def spans(doses: NDArray[np.float64], axis: int) -> NDArray[np.float64]:
+    """How far the covariate on `axis` moves the dose, for each combination of the others.
+
+    That is from its class with the lowest mean dose to that with the highest.
+    """
+    by_class = np.moveaxis(doses, axis, 0)
+    means = known_mean(by_class.reshape(len(by_class), -1), axis=1)
+    gaps = by_class[np.nanargmax(means)] - by_class[np.nanargmin(means)]
+    return gaps[~np.isnan(gaps)]
+
+
+def first_dose_effects(table: Dosing) -> dict[str, Estimate]:
+    """The mean of `spans` (mg/m²), with its 95% interval over the other covariates' classes."""
+    covariates = {"anc0": ANC0, "age": AGE, "sex": SEX}
+    first = table.dose[..., FIRST]
+    return {name: statistics.mean(spans(first, axis)[None]) for name, axis in covariates.items()}
+
+
+def dose_rows(table: Dosing) -> pd.DataFrame:
+    """A row for each class and state that was seen: the content of dosing.csv."""
+    sex, age, anc0, state = cells = np.nonzero(table.patients)
+    return pd.DataFrame(
+        {
+            "sex": np.take(SEXES, sex),
+            "age": np.take(AGES, age),
+            "anc0": np.take(BASELINES, anc0),
+            "cycle": np.where(state == FIRST, 1, 2),
+            "grade": pd.Series(state - 1, dtype="Int64").mask(state == FIRST),
+            "patients": table.patients[cells],
+            "dose": table.dose[cells],
+        }
+    )
+
+
+def value_rows(table: Dosing) -> pd.DataFrame:
+    """A row for each known action value: the content of values.csv."""
+    cells = dose_rows(table).drop(columns="dose")
+    rows = cells.merge(pd.Series(table.doses, name="dose"), how="cross")
+    return rows.assign(value=table.values[table.patients > 0].ravel()).dropna(subset="value")
+
+
+def known_mean(values: NDArray[Any], axis: int) -> NDArray[np.float64]:
+    """The mean of the finite values. Unlike `nanmean`, it is silent where there are none."""
+    return np.ma.masked_invalid(values).astype(float).mean(axis).filled(np.nan)
+
+
+def _states(treated: Treatments) -> Iterator[tuple[int, NDArray[np.bool_], int]]:
+    """Each state that occurs, the patients who are in it, and the cycle that starts there."""
+    patients, cycles = treated.dose.shape
+    yield FIRST, np.ones(patients, bool), 0
+    if cycles > 1:
+        mid, end = treated.anc_mid[:, 0], treated.anc_end[:, 0]
+        grades = grade_of(np.where(np.isnan(mid), end, mid))
+        for grade in np.unique(grades):
+            yield 1 + int(grade), grades == grade, 1
+
+
+def _within_class(population: Population, sex: int, age: int, anc0: int) -> Population | None:
+    ages = _within(population.age, AGE_EDGES, age)
+    baselines = _within(population.anc0, ANC0_EDGES, anc0)
+    if ages is None or baselines is None or population.male_share == 1 - sex:
+        return None
+    return replace(population, male_share=sex, age=ages, anc0=baselines)
+
+
+def _within(spread: Spread, edges: tuple[float, ...], index: int) -> Spread | None:
+    low, high = (0, *edges, math.inf)[index : index + 2]
+    low, high = max(spread.low, low), min(spread.high, 0.9999 * high)  # short of the next class
+    return replace(spread, low=low, high=high) if low <= high else None

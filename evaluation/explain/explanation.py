@@ -1,0 +1,132 @@
+"""An agent's explanation: measuring it, and its words and files."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from paclitaxel_env.cohort import SEXES
+from paclitaxel_env.errors import InputError, Unavailable, check_number
+from paclitaxel_env.evaluation import folders
+from paclitaxel_env.evaluation.csv_files import write_csv
+from paclitaxel_env.evaluation.environment import read_env
+from paclitaxel_env.evaluation.explain import dosing
+from paclitaxel_env.evaluation.explain.course import PARTICLES, PatientCourse, course_of
+from paclitaxel_env.evaluation.explain.dosing import AGES, BASELINES, Dosing
+from paclitaxel_env.evaluation.harness import AgentFailure
+from paclitaxel_env.evaluation.preparation import load_agent
+from paclitaxel_env.evaluation.progress import progress_bar
+from paclitaxel_env.evaluation.reports import course_figures, dosing_figures, outputs, pages
+from paclitaxel_env.evaluation.reports.wording import QUICK_WARNING, printable
+from paclitaxel_env.grades import GRADES
+
+PAGE = "explain.html"
+FIGURES = ("doses", "tree", "first-values", "second-values", "course", "risks")
+FILES = (PAGE, "dosing.csv", "values.csv", *outputs.figure_files(FIGURES))
+CLASS_PATIENTS, QUICK_CLASS_PATIENTS = 200, 50
+LAST_PATIENT = 10**9
+HEADINGS = ("Sex", "Age", "anc0", "First dose", *(f"After {grade}" for grade in range(GRADES)))
+
+
+@dataclass(frozen=True)
+class Explanation:
+    title: str
+    quick: bool
+    table: Dosing
+    patient: int
+    course: PatientCourse
+
+    def rows(self) -> list[tuple[str, ...]]:
+        """The table in words, under `HEADINGS`."""
+        classes = itertools.product(SEXES, AGES, BASELINES)
+        doses = self.table.dose.reshape(-1, dosing.STATES)
+        return [
+            (*names, *map(dosing_figures.dose_text, row))
+            for names, row in zip(classes, doses, strict=True)
+            if not np.isnan(row).all()
+        ]
+
+    def legend(self) -> str:
+        sample = "anc_mid" if self.course.task.monitoring.anc_mid_time else "anc_end"
+        return (
+            f"The median dose (mg/m²) of {self.table.patients.max()} simulated patients in each "
+            f"class: first, and then after each grade of {sample} in cycle 1. A dash is a grade "
+            "that none of them showed. Age is in years and anc0 in 10⁹/L."
+        )
+
+    def effects(self) -> str:
+        effects = [
+            f"{name} by {value:.0f}" + ("" if math.isnan(high) else f" ± {high - value:.0f}")
+            for name, (value, _, high) in dosing.first_dose_effects(self.table).items()
+        ]
+        return (
+            f"How far each covariate moves the first dose, in mg/m²: {', '.join(effects)}. That is "
+            "from its class with the lowest mean dose to that with the highest, with a 95% "
+            "interval over the other covariates' classes."
+        )
+
+    def print(self, console: Console) -> None:
+        table = Table(*HEADINGS, box=box.SIMPLE_HEAD, padding=0, show_edge=False)
+        for column in table.columns[3:]:
+            column.justify = "right"
+        for row in self.rows():
+            table.add_row(*row)
+        warning = [QUICK_WARNING] if self.quick else []
+        for part in (self.title, *warning, table, self.legend(), self.effects()):
+            console.print(part, markup=False, highlight=False, emoji=False)
+
+    def save(self, folder: Path) -> None:
+        outputs.check_replaceable(folder, FILES, PAGE)
+        drawn: dict[str, str | bytes] = {}
+        images = outputs.add_figures(drawn, self._figures())
+        drawn[PAGE] = pages.render(
+            "explain.html",
+            title=self.title,
+            warning=QUICK_WARNING if self.quick else "",
+            explanation=self,
+            headings=HEADINGS,
+            example=dosing.EXAMPLE_NAME,
+            particles=PARTICLES,
+            images=images,
+        )
+        frames = {"dosing.csv": dosing.dose_rows(self.table)}
+        if self.table.has_values:
+            frames["values.csv"] = dosing.value_rows(self.table)
+        tables = {name: functools.partial(write_csv, rows=rows) for name, rows in frames.items()}
+        folders.write_files(folder, {**drawn, **tables}, remove=FILES)
+
+    def _figures(self) -> Iterator[tuple[str, Figure]]:
+        has_example = self.table.patients[dosing.EXAMPLE].any()
+        yield "doses", dosing_figures.doses(self.table)
+        if has_example:
+            yield "tree", dosing_figures.tree(self.table)
+        if self.table.has_values:
+            yield "first-values", dosing_figures.first_values(self.table)
+            if has_example:
+                yield "second-values", dosing_figures.second_values(self.table)
+        yield "course", course_figures.counts(self.course)
+        yield "risks", course_figures.risks(self.course)
+
+
+def explain(spec: str, env: str, train_seed: int, patient: int, quick: bool) -> Explanation:
+    check_number("patient", patient, 0, LAST_PATIENT, whole=True)
+    task = read_env(env)
+    try:
+        agent = load_agent(spec, task, train_seed=train_seed, quick=quick, progress=True)
+        with progress_bar(True) as bar:
+            patients = QUICK_CLASS_PATIENTS if quick else CLASS_PATIENTS
+            table = dosing.dosing_of(agent, task, patients, bar)
+            course = course_of(agent, task, patient)
+    except Unavailable as reason:
+        raise InputError(f"{spec} can't run here. {reason}") from reason
+    except AgentFailure as failure:
+        raise InputError(f"{spec} failed {failure}") from failure
+    return Explanation(printable(f"How {spec} doses on {env}"), quick, table, patient, course)

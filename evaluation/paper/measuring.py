@@ -1,0 +1,137 @@
+"""Running the study. Agents are reached by their SPECs, so trained ones come from the cache."""
+
+import pkgutil
+from typing import Any
+
+import numpy as np
+
+from paclitaxel_env.belief.filter import ParticleFilter
+from paclitaxel_env.contract.agent import Briefing
+from paclitaxel_env.envs.discrete_state import CLASS_SHAPE
+from paclitaxel_env.errors import InputError
+from paclitaxel_env.evaluation.environment import read_env
+from paclitaxel_env.evaluation.explain.dosing import Class, class_patients, dosing_of
+from paclitaxel_env.evaluation.explain.watching import charts_after, watch
+from paclitaxel_env.evaluation.harness import PatientSet
+from paclitaxel_env.evaluation.leaderboard import run_leaderboard
+from paclitaxel_env.evaluation.paper import design
+from paclitaxel_env.evaluation.paper.design import DA_RL, DA_STATE, MAP, RL, STANDARD, planned
+from paclitaxel_env.evaluation.paper.study import (
+    Array,
+    Exploration,
+    GradeEstimates,
+    Sampling,
+    Searches,
+    Study,
+    Supplement,
+)
+from paclitaxel_env.evaluation.plan import Plan
+from paclitaxel_env.evaluation.preparation import load_agent
+from paclitaxel_env.evaluation.progress import progress_bar
+from paclitaxel_env.evaluation.results import Results
+from paclitaxel_env.grades import GRADES, grade_of
+from paclitaxel_env.tasks import PACLITAXEL
+
+UTILITY = "paclitaxel_env.agents.map_utility:utility"  # by import string, like the zoo's agents
+
+
+def measure(supplement: bool, quick: bool) -> Study:
+    sizes = design.QUICK if quick else design.FULL
+    command = "paclitaxel reproduce" + " --supplement" * supplement + " --quick" * quick
+    boards = {}
+    for name, (env, agents) in design.leaderboards(sizes, supplement).items():
+        plan = Plan(env, patients=sizes.patients, quick=quick)
+        boards[name] = run_leaderboard(agents, plan, progress=True, command=command)
+        for absence in boards[name].absences:
+            raise InputError(
+                f"The study needs {absence.agent} ({absence.status}): {absence.reason}"
+            )
+    table = load_agent(RL, quick=quick)
+    with progress_bar(True) as bar:
+        study = Study(boards, dosing_of(table, PACLITAXEL, sizes.class_patients, bar), None)
+    return Study(boards, study.dosing, _supplement(study)) if supplement else study
+
+
+def _supplement(study: Study) -> Supplement:
+    sizes = study.sizes
+    one_class = int(np.ravel_multi_index(design.EXPLORATION_CLASS, CLASS_SHAPE))
+    explorers = [
+        _agent(study, planned(RL, sizes.exploration, c_uct=c_uct, only_class=one_class))
+        for c_uct in design.EXPLORATIONS
+    ]
+    with progress_bar(True) as bar:
+        bar.start("Reading the searches and the beliefs")
+        methods = ("action_values", "return_variances", "visits")
+        roots = [_root(agent, design.EXPLORATION_CLASS, methods) for agent in explorers]
+        stages = (_agent(study, planned(RL, episodes)) for episodes in sizes.stages[RL])
+        stage_values = [_root(agent, design.STAGES_CLASS, methods[:1])[0] for agent in stages]
+        estimates = [_grade_estimates(study, f"day{day}") for day in design.SAMPLE_DAYS]
+        return Supplement(
+            sampling=_sampling(study),
+            estimates=GradeEstimates(*np.stack(estimates, axis=1)),
+            stage_values=np.array(stage_values),
+            exploration=Exploration(*np.stack(roots, axis=1)),
+            searches=_searches(study),
+            utilities=_utilities(study),
+        )
+
+
+def _agent(study: Study, spec: str) -> Any:
+    return load_agent(spec, quick=study.quick, progress=True)
+
+
+def _patients(results: Results) -> tuple[PatientSet, range]:
+    """Those whom a leaderboard treated."""
+    setting = results.setting
+    split: Any = setting.split
+    patient_set = PatientSet(read_env(setting.env), split, setting.seed, setting.patients)
+    return patient_set, range(setting.patients)
+
+
+def _root(agent: Any, group: Class, methods: tuple[str, ...]) -> Array:
+    """What a table holds for the first dose of a class: (methods, doses)."""
+    member = class_patients(PACLITAXEL, group, 1)
+    assert member is not None
+    return watch(agent, member, range(1), 1, methods).readings[:, 0, 0]
+
+
+def _sampling(study: Study) -> Sampling:
+    (patient_set, rows), treated = _patients(study.boards["day15"]), study.treated(STANDARD)
+    regimen = patient_set.task.regimen
+    days, actions = round(regimen.cycle_length / 24), regimen.nearest_action(treated.dose)
+    _, daily = patient_set.simulator.counts(patient_set.admit(rows), actions, days)
+    return Sampling(treated.nadir, np.array([daily[:, day::days] for day in design.SAMPLE_DAYS]))
+
+
+def _grade_estimates(study: Study, board: str) -> Array:
+    """The fields of `GradeEstimates` on one sample day: (4, patients, cycles)."""
+    (patient_set, rows), treated = _patients(study.boards[board]), study.treated(RL, board)
+    belief = ParticleFilter(patient_set.simulator.model, patient_set.agent_seeds(rows))
+    untreated = patient_set.charts(rows)
+    mean_nadir, likeliest = np.empty((2, *treated.grade.shape), np.int64)
+    for cycle in range(treated.grade.shape[1]):
+        belief.update(charts_after(cycle + 1, untreated, treated))
+        weights, nadirs = belief.weights, np.nan_to_num(belief.nadirs[..., cycle])
+        chances = [(weights * (grade_of(nadirs) == grade)).sum(-1) for grade in range(GRADES)]
+        mean_nadir[:, cycle] = grade_of((weights * nadirs).sum(-1))
+        likeliest[:, cycle] = np.argmax(chances, axis=0)
+    return np.array([treated.grade, grade_of(treated.anc_mid), mean_nadir, likeliest])
+
+
+def _searches(study: Study) -> Searches:
+    patient_set, rows = _patients(study.boards["day15"])
+    task, rows = patient_set.task, rows[: study.sizes.search_patients]
+    cycles, methods = task.regimen.cycles, ("priors", "action_values", "visits")
+    treated, readings = watch(_agent(study, DA_RL), patient_set, rows, cycles, methods)
+    # This agent reads the population's table at the belief's state. It is shown the same charts.
+    reader = _agent(study, DA_STATE).start(Briefing.of(task), patient_set.agent_seeds(rows))
+    untreated, table_values = patient_set.charts(rows), []
+    for cycle in range(cycles):
+        reader(charts_after(cycle, untreated, treated).to_observation(task))
+        table_values.append(reader.action_values())
+    return Searches(*(part[:, 1:] for part in (*readings, np.stack(table_values, axis=1))))
+
+
+def _utilities(study: Study) -> Array:
+    nadirs = np.array([study.treated(agent).nadir for agent in design.POLICIES], float)
+    return pkgutil.resolve_name(UTILITY)(nadirs, _agent(study, MAP).peak, PACLITAXEL.rewards)
