@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from paclitaxel_env.belief.proposal import Array, Normal, squares
 from paclitaxel_env.belief.timeline import Indices, Timeline

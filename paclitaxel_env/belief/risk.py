@@ -41,7 +41,7 @@ def middle_best(values: NDArray[Any]) -> Actions:
 
 
 def dose_risks(model: Model, state: State, weights: Values, seeds: Seeds) -> Risks:
-    """From (patients, particles). A particle meets every dose with the same new occasion effects."""
+    """From (patients, particles). A particle has the same new occasion effects at every dose."""
     patients, n = weights.shape
     doses = len(model.doses)
     risks = Risks(np.empty((patients, doses)), np.empty((patients, doses)))

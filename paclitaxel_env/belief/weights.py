@@ -23,7 +23,7 @@ def reweigh(weights: Values, log_likelihood: Values) -> Values:
 
 
 def bearable_power(weights: Values, log_likelihood: Values, most: Values) -> Values:
-    """For each patient, `most` halved until that power of the likelihood leaves enough particles."""
+    """Each patient's `most`, halved until that power of the likelihood leaves enough."""
     power, rows = most.copy(), np.arange(len(most))
     enough = SMALLEST_SHARE * np.isfinite(log_likelihood).sum(-1)
     for _ in range(MAX_HALVINGS):
@@ -36,7 +36,7 @@ def bearable_power(weights: Values, log_likelihood: Values, most: Values) -> Val
 
 
 def systematic(weights: Values, offsets: NDArray[Any]) -> NDArray[np.int64]:
-    """Each new particle's parent, by systematic resampling. `offsets` is (patients, 1) in (0, 1)."""
+    """Each new particle's parent, by systematic resampling. `offsets`: (patients, 1) in (0, 1)."""
     patients, n = weights.shape
     totals = np.cumsum(weights, -1)
     # Each row ends at exactly 1, and so has exactly n children, whatever the rounding.

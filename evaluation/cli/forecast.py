@@ -1,0 +1,46 @@
+from pathlib import Path
+
+import click
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from paclitaxel_env.evaluation.progress import say
+
+PATIENTS_SHOWN = 20
+
+
+@click.command("forecast")
+@click.argument("file", type=Path)
+@click.option("--out", type=Path, required=True, metavar="DIR", help="For the tables and pictures.")
+@click.option(
+    "--particles", type=int, default=1000, show_default=True, help="From 1,000 to 10,000."
+)
+@click.option("--no-pictures", is_flag=True, help="Draw no pictures, which take most of the time.")
+def command(file: Path, out: Path, particles: int, no_pictures: bool) -> None:
+    """Forecast each patient's next cycle from a NONMEM-style table of doses and measurements.
+
+    FILE has the columns ID, TIME (h), AMT (mg), DV, DVID (1 drug level, 2 neutrophil count), sex,
+    age, bsa and bilirubin.
+
+    For research, not for treating patients. G-CSF and carboplatin are not modelled.
+    """
+    from paclitaxel_env.evaluation.forecast import forecast
+    from paclitaxel_env.evaluation.forecast.files import PAGE
+    from paclitaxel_env.evaluation.forecast.summary import HEADINGS, summary_row
+    from paclitaxel_env.evaluation.forecast.tables import NOTICE
+
+    each = forecast(
+        file, out=out, particles=particles, pictures=not no_pictures, notify=say, progress=True
+    ).each
+    columns = [Column("\n".join(cell), justify="right", overflow="fold") for cell in HEADINGS]
+    columns[0].justify = "left"
+    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
+    for one in each[:PATIENTS_SHOWN]:
+        table.add_row(*(Text(cell.value) for cell in summary_row(one)))
+    Console().print(table)
+    if len(each) > PATIENTS_SHOWN:
+        click.echo(f"and {len(each) - PATIENTS_SHOWN:,} more in patients.csv.")
+    click.echo(f"The next dose is the one that DA-guided dosing would choose.\n{NOTICE}")
+    say(f"Saved in {out}. Open {out / PAGE}")

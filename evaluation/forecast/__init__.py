@@ -1,0 +1,9 @@
+"""What DA-guided dosing would make of users' treatment histories. For research only.
+
+Data flows one way: a history, its `timeline`, the `fit`, the `tables`, and their `files`.
+"""
+
+from paclitaxel_env.evaluation.forecast.run import forecast
+from paclitaxel_env.evaluation.forecast.tables import Forecasts
+
+__all__ = ["Forecasts", "forecast"]
