@@ -1,5 +1,6 @@
 """True patients and what is seen of them. The envs and the harness are shells around this."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,13 +10,16 @@ from numpy.typing import NDArray
 from paclitaxel_env.cohort import Cohort, check_covariate
 from paclitaxel_env.errors import InputError, check_number, unknown_name
 from paclitaxel_env.layout import Actions, Layout, Observations, add_cycle, open_charts
+from paclitaxel_env.model.compiled import step_patients
+from paclitaxel_env.model.constants import Constants
+from paclitaxel_env.model.jit import kernel
 from paclitaxel_env.model.model import Model
 from paclitaxel_env.model.parameters import INDIVIDUAL
 from paclitaxel_env.model.patients import Table, draw_covariates, draw_effects, make_states
 from paclitaxel_env.model.population import COVARIATES
 from paclitaxel_env.model.records import EFFECTS, NADIR, Outcome, State
 from paclitaxel_env.model.seeds import Seeds
-from paclitaxel_env.model.treatment import CYCLE_DRAWS, OCCASION_DRAWS, draw_cycle, run_cycle
+from paclitaxel_env.model.treatment import CYCLE_DRAWS, OCCASION_DRAWS, draw_cycle
 from paclitaxel_env.task import Task
 from paclitaxel_env.threads import in_parallel
 
@@ -52,47 +56,43 @@ class Simulator:
 
         `fixed` sets covariates, and under "parameters" individual values, for all of them.
         """
-        constants, n = self.model.constants, len(seeds)
-        covariates = self._people.take((seeds if rows is None else rows) % len(self._people), 0)
-        parameters = _fix_covariates(covariates, fixed) if fixed is not None else {}
-        effects = np.empty((n, EFFECTS), np.float32)
+        n = len(seeds)
+        people = self._people.take((seeds if rows is None else rows) % len(self._people), 0)
+        parameters = _fix_covariates(people, fixed) if fixed is not None else {}
         states = np.empty((n, len(State.fields)), np.float32)
         observations = np.empty((n, self.layout.size), np.float32)
 
         def work(rows: slice) -> None:
-            draw_covariates(constants, seeds[rows], covariates[rows])
-            draw_effects(seeds[rows], effects[rows])
-            make_states(constants, covariates[rows], effects[rows], states[rows])
-            open_charts(covariates[rows], observations[rows])
+            _admit(
+                self.model.constants, seeds[rows], people[rows], states[rows], observations[rows]
+            )
 
-        in_parallel(work, n, 2048)
+        in_parallel(work, n)
         for name, value in parameters.items():
             states[:, INDIVIDUAL.index(name)] = value
         return Patients(seeds, states, observations)
 
     def treat(self, patients: Patients, actions: Actions) -> tuple[Patients, Outcome]:
         """One cycle for every patient, with actions that are already checked."""
-        seeds, layout, n = patients.seeds, self.layout, len(actions)
-        states, observations = patients.states.copy(), patients.observations.copy()
-        doses = self.model.doses[actions].reshape(n, 1)
-        draws = np.empty((n, CYCLE_DRAWS), np.float32)
-        outcomes = np.empty((n, len(Outcome.fields)), np.float32)
+        task = self.model.constants, self.model.doses, self.layout.dose_codes, self.layout.slot
+        seeds, states, observations = patients
+        after = Patients(seeds, np.empty_like(states), np.empty_like(observations))
+        outcomes = np.empty((len(seeds), len(Outcome.fields)), np.float32)
+        failures = []
 
         def work(rows: slice) -> None:
-            draw_cycle(seeds[rows], states[rows], draws[rows])
-            run_cycle(self.model.constants, states[rows], doses[rows], draws[rows], outcomes[rows])
-            add_cycle(
-                layout.slot, layout.dose_codes, actions[rows], outcomes[rows], observations[rows]
-            )
+            moved, seen = after.states[rows], after.observations[rows]
+            moved[...], seen[...] = states[rows], observations[rows]
+            failures.append(_treat(*task, seeds[rows], moved, seen, actions[rows], outcomes[rows]))
 
-        in_parallel(work, n)
-        failed = np.isnan(outcomes[:, NADIR])
-        if failed.any():
-            row = failed.argmax()
-            values = zip(INDIVIDUAL, patients.states[row], strict=False)
+        in_parallel(work, len(seeds))
+        if any(failures):
+            row = np.isnan(outcomes[:, NADIR]).argmax()
+            values = zip(INDIVIDUAL, states[row], strict=False)
             described = ", ".join(f"{name}={value:g}" for name, value in values)
-            raise InputError(f"The solver failed at {doses[row, 0]:g} mg/m² on: {described}.")
-        return Patients(seeds, states, observations), Outcome(outcomes)
+            dose = self.model.doses[actions[row]]
+            raise InputError(f"The solver failed at {dose:g} mg/m² on: {described}.")
+        return after, Outcome(outcomes)
 
     def counts(
         self, admitted: Patients, actions: Actions, points: int
@@ -112,6 +112,41 @@ class Simulator:
             state, _ = self.model.step(state, action, admitted.seeds)
         cycles = actions.shape[1]
         return np.linspace(0, cycles * length, cycles * points + 1), np.hstack(counts)
+
+
+@kernel
+def _admit(
+    constants: Constants, seeds: Seeds, covariates: Table, states: Table, observations: Observations
+) -> None:
+    effects = np.empty((len(seeds), EFFECTS), np.float32)
+    draw_covariates(constants, seeds, covariates)
+    draw_effects(seeds, effects)
+    make_states(constants, covariates, effects, states)
+    open_charts(covariates, observations)
+
+
+@kernel
+def _treat(
+    constants: Constants,
+    doses: Table,
+    dose_codes: Table,
+    slot: int,
+    seeds: Seeds,
+    states: Table,
+    observations: Observations,
+    actions: Actions,
+    outcomes: Table,
+) -> int:
+    """Gives the number of patients on whom the solver failed."""
+    given = np.empty((len(actions), 1), np.float32)
+    for row, action in enumerate(actions):
+        given[row, 0] = doses[action]
+    step_patients(constants, states, given, seeds, outcomes)
+    add_cycle(slot, dose_codes, actions, outcomes, observations)
+    failures = 0
+    for row in range(len(outcomes)):
+        failures += math.isnan(outcomes[row, NADIR])
+    return failures
 
 
 def _fix_covariates(covariates: Table, fixed: Mapping[str, Any]) -> Mapping[str, float]:

@@ -155,7 +155,7 @@ class Task:
 
 
 def _freeze_numbers(record: object, name: str, low: float, high: float) -> tuple[float, ...]:
-    """Check a field that lists numbers, and store it as floats in a tuple: equal tasks hash alike."""
+    """Check a list of numbers, and store it as a tuple of floats, so equal tasks hash alike."""
     attribute = name.rpartition(".")[2]
     given = getattr(record, attribute)
     if isinstance(given, str) or not isinstance(given, Iterable):

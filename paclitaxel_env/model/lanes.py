@@ -144,6 +144,17 @@ def power_of_two(typing: Any, shifted: Any) -> Any:
 
 
 @intrinsic
+def rough_inverse_fourth_root(typing: Any, x: Any) -> Any:
+    """Within 5%, for an x of at least 0: a float's bits are nearly its logarithm."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        quarter = builder.lshr(builder.bitcast(x, _INTS), _INTS([2] * WIDTH))
+        return builder.bitcast(builder.sub(_INTS([0x4F58CAE5] * WIDTH), quarter), _FLOATS)
+
+    return _lanes(x), _lowering(emit)
+
+
+@intrinsic
 def split_float(typing: Any, x: Any) -> Any:
     """m and n with x = m·2ⁿ and m from √½ to √2, for a positive x."""
     root_half, shift = _INTS([0x3F3504F3] * WIDTH), _INTS([23] * WIDTH)

@@ -3,7 +3,7 @@
 The drug can kill proliferating cells within minutes, and feedback can regrow them almost as fast.
 Both are one exponent, X = ∫ (feedback · (1 − slope · level) − 1) dt, which is known before the
 step: the exposure comes from the drug's step, and the count follows from cells already in transit.
-So growth goes in exactly, as an integrating factor, and classical Runge–Kutta handles the slow rest.
+So growth goes in as an integrating factor, and classical Runge–Kutta handles the slow rest.
 """
 
 from typing import NamedTuple
@@ -45,7 +45,7 @@ def feedback_of(circulating: Lanes, dynamics: Dynamics) -> Lanes:
 def step_marrow(
     start: Marrow, feedback: Lanes, dynamics: Dynamics, before: Drug, after: Drug, hours: Lanes
 ) -> tuple[Marrow, Lanes]:
-    """The marrow and its feedback after `hours`, in which the drug went from `before` to `after`."""
+    """The marrow and its feedback after `hours`, as the drug goes from `before` to `after`."""
     transit = dynamics.k_transit * hours
     feedback_mid = feedback_of(_count_ahead(start, transit * 0.5), dynamics)
     feedback_end = feedback_of(_count_ahead(start, transit), dynamics)

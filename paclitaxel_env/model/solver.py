@@ -10,18 +10,20 @@ from typing import NamedTuple
 from paclitaxel_env.model.jit import inline, subroutine
 from paclitaxel_env.model.kinetics import Drug, Kinetics, step_drug
 from paclitaxel_env.model.lane_math import clip, log, maximum, minimum
-from paclitaxel_env.model.lanes import Lanes, any_of, sqrt, where
+from paclitaxel_env.model.lanes import Lanes, any_of, rough_inverse_fourth_root, sqrt, where
 from paclitaxel_env.model.marrow import Dynamics, Marrow, feedback_of, step_marrow
 from paclitaxel_env.model.parameters import EXPOSURE_THRESHOLD
 
-FIRST_STEP = 0.1  # h, after the infusion rate has changed
-TOLERANCE = 0.004  # the estimated relative error that a drug step aims at
-REJECTION = 4.0  # a step that misses the aim by more than this factor is taken again
-MARROW_STEP = 0.6  # in transit times, for a marrow at rest
-KILL_WEIGHT = 0.2  # how far the drug's effect shortens the marrow's steps
+FIRST_STEP = 0.03  # h, after the infusion rate has changed
+TOLERANCE = 0.003  # the estimated relative error that a drug step aims at
+REJECTION = 3.0  # a step that misses the aim by more than this factor is taken again
+MARROW_STEP = 0.57  # in transit times, for a marrow at rest
+KILL_WEIGHT = 0.7  # how far the drug's effect shortens the marrow's steps
 SHORTEST_MARROW_STEP = 1.0  # h: bounds the work on a collapsed marrow
 MAX_STEPS = 20_000  # a lane that needs more ends as NaN
 NO_DRUG = 1e-20  # µmol/L: keeps decaying levels out of the slow subnormal numbers
+
+_ROOT_TOLERANCE = TOLERANCE**0.25
 
 
 class Progress(NamedTuple):
@@ -42,7 +44,7 @@ def advance(start: Progress, kinetics: Kinetics, dynamics: Dynamics, hours: Lane
         step = minimum(minimum(hours, proposal), _marrow_step(dynamics, feedback, drug.level))
         trial, error = step_drug(drug, kinetics, step)
         rejected = error > REJECTION * TOLERANCE
-        factor = clip(sqrt(sqrt(TOLERANCE / (error + 1e-12))), 0.2, 4.0)
+        factor = clip(_ROOT_TOLERANCE * rough_inverse_fourth_root(error), 0.2, 6.0)
         proposal = where((step < proposal) & (factor >= 1), proposal, step * factor)
         step = where(rejected, 0.0, step)
         next_drug = Drug(
@@ -53,7 +55,7 @@ def advance(start: Progress, kinetics: Kinetics, dynamics: Dynamics, hours: Lane
         )
         next_marrow, feedback = step_marrow(marrow, feedback, dynamics, drug, next_drug, step)
         nadir = minimum(_lowest_count(marrow, next_marrow, dynamics.k_transit * step), nadir)
-        time_above += step * _share_above(drug.level, next_drug.level)
+        time_above += step * _share_above(drug.level, next_drug.level, next_drug.exposure, step)
         drug, marrow, hours = next_drug, next_marrow, hours - step
     return Progress(drug, marrow, where(hours == 0, nadir, math.nan), time_above, proposal)
 
@@ -82,12 +84,22 @@ def _lowest_count(before: Marrow, after: Marrow, transit: Lanes) -> Lanes:
 
 
 @inline
-def _share_above(before: Lanes, after: Lanes) -> Lanes:
-    """The share of a step above the threshold, for a level that rises linearly or decays."""
+def _share_above(before: Lanes, after: Lanes, exposure: Lanes, hours: Lanes) -> Lanes:
+    """The share of a step above the threshold.
+
+    A rising level is taken as a line. A falling one's logarithm is taken as a parabola, which sags
+    as far as the exposure says.
+    """
     was_above, is_above = before > EXPOSURE_THRESHOLD, after > EXPOSURE_THRESHOLD
     share = where(is_above, 1.0, 0.0)
     if not any_of(was_above ^ is_above):
         return share
     rising = (after - EXPOSURE_THRESHOLD) / (after - before)
-    falling = log(before * (1 / EXPOSURE_THRESHOLD)) / log(before / after)
+    to_threshold, fall = log(before * (1 / EXPOSURE_THRESHOLD)), log(before / after)
+    sag = 6 * (1 - exposure * fall / (hours * (before - after)))
+    sag = where(fall > 0.01, clip(sag, 0 - fall, fall), 0.0)  # else it is rounding noise
+    slope = fall + sag
+    falling = (
+        2 * to_threshold / (slope + sqrt(maximum(slope * slope - 4 * sag * to_threshold, 0.0)))
+    )
     return where(was_above ^ is_above, where(is_above, rising, clip(falling, 0.0, 1.0)), share)

@@ -17,7 +17,7 @@ from paclitaxel_env.model.records import CYCLE, DRUG, MARROW
 from paclitaxel_env.model.seeds import Seeds, mix, to_unit, uniform_to_normal
 from paclitaxel_env.model.solver import FIRST_STEP, NO_DRUG, Progress, advance
 
-# A cycle's standard normal draws: occasion effects on V1 and VM_EL, then three measurements' errors.
+# A cycle's standard normal draws: occasion effects on V1 and VM_EL, then three samples' errors.
 OCCASION_DRAWS, CYCLE_DRAWS = 2, 5
 
 
