@@ -1,0 +1,1 @@
+"""The solver's accuracy and speed, beside SciPy and libRoadRunner."""

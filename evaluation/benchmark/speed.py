@@ -1,0 +1,86 @@
+"""Patient-cycles a second, under random doses and with resets."""
+
+import os
+import time
+from collections.abc import Callable
+from unittest.mock import patch
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from paclitaxel_env.envs.single import PaclitaxelEnv
+from paclitaxel_env.envs.vector import PaclitaxelVectorEnv
+from paclitaxel_env.evaluation.benchmark.accuracy import Trial
+from paclitaxel_env.model import reference
+from paclitaxel_env.model.parameters import MICROMOL_PER_MG
+from paclitaxel_env.task import Task
+
+Workload = Callable[[], int]  # does some work, and gives the patient-cycles solved
+
+
+def speeds(workloads: dict[str, Workload], rounds: int, seconds: float) -> dict[str, float]:
+    """The median over rounds. All take turns, so that a busy moment hits them alike."""
+    rates: dict[str, list[float]] = {name: [] for name in workloads}
+    for work in workloads.values():
+        work()  # compiles
+    for _ in range(rounds):
+        for name, work in workloads.items():
+            began, cycles = time.perf_counter(), 0
+            while time.perf_counter() < began + seconds:
+                cycles += work()
+            rates[name].append(cycles / (time.perf_counter() - began))
+    return {name: float(np.median(values)) for name, values in rates.items()}
+
+
+def scipy_workload(trial: Trial) -> Workload:
+    """LSODA at rtol 1e-6 on the Python right-hand side. It is spared the search for the nadir."""
+    regimen, ftr = trial.task.regimen, trial.task.parameters.ftr
+
+    def work() -> int:
+        for row in range(len(trial.patients)):
+            y = reference.untreated({"circ0": float(trial.patients.circ0[row])})
+            for patient, dose in trial.cycles_of(row):
+                infusion = dose * MICROMOL_PER_MG / regimen.infusion_length
+                rest = regimen.cycle_length - regimen.infusion_length
+                for hours, rate in ((regimen.infusion_length, infusion), (rest, 0.0)):
+                    y = solve_ivp(
+                        reference.derivatives,
+                        (0, hours),
+                        y,
+                        method="LSODA",
+                        args=(patient, ftr, rate),
+                        rtol=1e-6,
+                    ).y[:, -1]
+        return trial.actions.size
+
+    return work
+
+
+def single_workload(task: Task) -> Workload:
+    env, rng = PaclitaxelEnv(task), np.random.default_rng(0)
+    env.reset(seed=0)
+
+    def work() -> int:
+        episodes = rng.integers(len(task.regimen.doses), size=(100, task.regimen.cycles))
+        for actions in episodes.tolist():
+            env.reset()
+            for action in actions:
+                env.step(action)
+        return episodes.size
+
+    return work
+
+
+def vector_workload(task: Task, lanes: int, threads: int) -> Workload:
+    envs, rng = PaclitaxelVectorEnv(lanes, task), np.random.default_rng(0)
+    envs.reset(seed=0)
+    cycles, episodes = task.regimen.cycles, max(100 // lanes, 1)
+
+    def work() -> int:
+        steps = episodes * (cycles + 1)  # one call of each episode only resets, and is not counted
+        with patch.dict(os.environ, PACLITAXEL_THREADS=str(threads)):
+            for actions in rng.integers(len(task.regimen.doses), size=(steps, lanes)):
+                envs.step(actions)
+        return episodes * cycles * lanes
+
+    return work

@@ -1,0 +1,35 @@
+import importlib.util
+import math
+import sys
+
+import click
+
+from paclitaxel_env.errors import check_number
+from paclitaxel_env.evaluation.cli import options
+from paclitaxel_env.evaluation.environment import read_env
+from paclitaxel_env.evaluation.progress import progress_bar, say
+
+
+@click.command("benchmark")
+@options.env
+@click.option("--cycles", type=int, help="To check against SciPy.  [default: 3,600; quick: 120]")
+@click.option("--quick", is_flag=True, help="Fewer cycles and shorter timings.")
+def command(env: str, cycles: int | None, quick: bool) -> None:
+    """Measure the solver's accuracy and speed, beside SciPy and libRoadRunner.
+
+    Run it with nothing else running. It fails if the solver misses its stated accuracy.
+    """
+    from paclitaxel_env.evaluation.benchmark import report
+
+    task = read_env(env)
+    cycles = (120 if quick else 3600) if cycles is None else cycles
+    check_number("cycles", cycles, 1, 1_000_000, whole=True)
+    with_peer = importlib.util.find_spec("roadrunner") is not None
+    if not with_peer:
+        say('To compare with libRoadRunner too: pip install ".[roadrunner]"')
+    with progress_bar(True) as bar:
+        found = report.measure(task, math.ceil(cycles / task.regimen.cycles), quick, with_peer, bar)
+    report.show(found)
+    if not found.accuracy[report.OURS].meets_target:
+        say("The solver misses its stated accuracy on this task.")
+        sys.exit(1)
