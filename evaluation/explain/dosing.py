@@ -75,9 +75,9 @@ def dosing_of(agent: Any, task: Task, patients: int, bar: Bar) -> Dosing:
 def class_patients(task: Task, group: Class, patients: int) -> PatientSet | None:
     """Validation patients of one class, unless the task's population has none."""
     population = _within_class(task.population, *group)
-    return population and PatientSet(
-        replace(task, population=population), "validation", 0, patients
-    )
+    if population is None:
+        return None
+    return PatientSet(replace(task, population=population), "validation", 0, patients)
 
 
 def spans(doses: NDArray[np.float64], axis: int) -> NDArray[np.float64]:

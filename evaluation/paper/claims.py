@@ -67,6 +67,6 @@ def as_frame(claims: Sequence[Claim]) -> pd.DataFrame:
 
 
 def tally(claims: Sequence[Claim]) -> str:
-    verdicts = [claim.verdict for claim in claims]
+    verdicts: list[str] = [claim.verdict for claim in claims]
     agree, differ, undecided = map(verdicts.count, ("agrees", "differs", "undecided"))
     return f"{len(claims)} claims. Agrees: {agree}. Differs: {differ}. Undecided: {undecided}."

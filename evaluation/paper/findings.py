@@ -91,7 +91,8 @@ def _over_the_cycles(study: Study) -> Iterator[Claim]:
 
 def _among_the_new(study: Study) -> Iterator[Claim]:
     for finding, agent, other, expected in (
-        ("DA-guided dosing is better than MAP-guided dosing", DA, MAP, POSITIVE),
+        ("DA-guided dosing is better than MAP with a utility", DA, MAP, POSITIVE),
+        ("DA-guided dosing is better than MAP with a target", DA, MAP_TARGET, POSITIVE),
         ("Individual uncertainty improves on RL-guided dosing", DA_RL, RL, POSITIVE),
         ("DA-RL- and DA-guided dosing are comparable", DA_RL, DA, near(0, SCORE_MARGIN)),
     ):

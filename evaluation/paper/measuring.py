@@ -1,6 +1,7 @@
 """Running the study. Agents are reached by their SPECs, so trained ones come from the cache."""
 
 import pkgutil
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from paclitaxel_env.evaluation.paper.study import (
 )
 from paclitaxel_env.evaluation.plan import Plan
 from paclitaxel_env.evaluation.preparation import load_agent
-from paclitaxel_env.evaluation.progress import progress_bar
+from paclitaxel_env.evaluation.progress import progress_bar, say
 from paclitaxel_env.evaluation.results import Results
 from paclitaxel_env.grades import GRADES, grade_of
 from paclitaxel_env.tasks import PACLITAXEL
@@ -40,6 +41,7 @@ def measure(supplement: bool, quick: bool) -> Study:
     command = "paclitaxel reproduce" + " --supplement" * supplement + " --quick" * quick
     boards = {}
     for name, (env, agents) in design.leaderboards(sizes, supplement).items():
+        say(f"The leaderboard {name}, on {env}")
         plan = Plan(env, patients=sizes.patients, quick=quick)
         boards[name] = run_leaderboard(agents, plan, progress=True, command=command)
         for absence in boards[name].absences:
@@ -49,7 +51,7 @@ def measure(supplement: bool, quick: bool) -> Study:
     table = load_agent(RL, quick=quick)
     with progress_bar(True) as bar:
         study = Study(boards, dosing_of(table, PACLITAXEL, sizes.class_patients, bar), None)
-    return Study(boards, study.dosing, _supplement(study)) if supplement else study
+    return replace(study, supplement=_supplement(study)) if supplement else study
 
 
 def _supplement(study: Study) -> Supplement:

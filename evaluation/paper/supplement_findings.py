@@ -56,7 +56,7 @@ def _sampling(study: Study, supplement: Supplement) -> Iterator[Claim]:
     nadir, counts = (values[..., 0] for values in supplement.sampling)
     day12, day15 = counts / nadir
     yield Claim(
-        "Above a nadir of 1, the day-15 count overstates it more than that of day 12",
+        "Above a nadir of 1, the count overstates the nadir more on day 15 than on day 12",
         "True count / nadir in cycle 1 under standard, for nadirs above 1: day 15 − day 12",
         mean((day15 - day12)[nadir > 1]),
         POSITIVE,
@@ -114,7 +114,7 @@ def _tuning(study: Study, supplement: Supplement) -> Iterator[Claim]:
     for grade, effect, expected in ((4, "lowers", NEGATIVE), (0, "raises", POSITIVE)):
         yield Claim(
             f"A harsher penalty on grade 4 {effect} grade {grade}",
-            f"Grade {grade} under {RL} at {sweep:,} episodes, % of cycles: reward −3 less −1",
+            f"Grade {grade} under {RL} at {sweep:,} episodes, % of cycles: penalty 3 − penalty 1",
             mean(percent(harsh, grade) - percent(mild, grade)),
             expected,
         )
@@ -125,10 +125,18 @@ def _grade_estimates(supplement: Supplement) -> Iterator[Claim]:
     (day12, day15), (belief12, belief15), (_, likeliest) = squared_error(np.array(estimates), true)
     for finding, measure, difference in (
         ("The day-12 count tells the grade better than day 15's", "day 12 − day 15", day12 - day15),
-        ("The belief tells it better than the day-15 count", "belief − count", belief15 - day15),
-        ("The belief tells it better than the day-12 count", "belief − count", belief12 - day12),
         (
-            "The posterior mean nadir tells it better than the likeliest grade",
+            "The belief tells the grade better than the day-15 count",
+            "belief − count",
+            belief15 - day15,
+        ),
+        (
+            "The belief tells the grade better than the day-12 count",
+            "belief − count",
+            belief12 - day12,
+        ),
+        (
+            "The posterior mean nadir tells the grade better than the likeliest grade does",
             "mean nadir − likeliest grade, day 15",
             belief15 - likeliest,
         ),

@@ -1,6 +1,7 @@
 """One patient's count and risks, as the belief learns who the patient is."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -23,7 +24,7 @@ def counts(course: PatientCourse) -> Figure:
     mid_days = days[:, 0] + (course.task.monitoring.anc_mid_time or math.nan) / 24
     sampled = np.hstack([0, mid_days, days[:, -1]])
     measured = np.hstack([chart.anc0, chart.anc_mid, chart.anc_end])
-    look = {"color": style.COLOURS[1], "markerfacecolor": "white", "clip_on": False}
+    look: dict[str, Any] = {"color": style.COLOURS[1], "markerfacecolor": "white", "clip_on": False}
     (samples,) = axes.plot(sampled, measured, "o", markersize=5, markeredgewidth=1.3, **look)
 
     shown = np.hstack([measured, course.truth.ravel()])

@@ -1,6 +1,7 @@
 """An agent's first and second doses, and the action values behind them."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -117,10 +118,9 @@ def value_curve(
     axes: Axes, doses: NDArray[Any], values: NDArray[Any], chosen: float, number: int
 ) -> None:
     """Values over the doses, with a marker at the dose that was chosen."""
-    look = style.agent_style(number) | {"markevery": list(doses == chosen), "linewidth": 1}
-    axes.plot(doses, values, **look)
+    axes.plot(doses, values, markevery=list(doses == chosen), **style.agent_style(number))
 
 
-def curve_legend(figure: Figure, names: Any) -> None:
+def curve_legend(figure: Figure, names: Sequence[str]) -> None:
     handles = [Line2D([], [], **style.agent_style(number)) for number in range(len(names))]
     style.add_legend(figure, handles, names)

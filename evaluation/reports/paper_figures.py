@@ -29,7 +29,8 @@ def counts(study: Study, board: str) -> Figure:
     day, colour = hour / 24, style.COLOURS[0]
     for axes, agent in zip(panels.flat, POLICIES[1:], strict=True):
         _, low, median, high = study.run(agent, board).counts
-        style.count_axis(axes, 0.01, 30, name_grades=axes in panels[:, -1])
+        style.count_axis(axes, name_grades=False)
+        axes.hlines(TARGET_RANGE, 0, day[-1], color="0.3", linewidth=0.6)
         handles = (
             axes.plot(day, median, color="black", linewidth=1.3, zorder=3)[0],
             axes.fill_between(day, low, high, color=colour, alpha=0.35, linewidth=0),
@@ -90,7 +91,7 @@ def by_cycle(axes: Axes, grades: Sequence[Array], grade: int) -> list[Any]:
         handles += axes.plot(cycle, value, **look)
         axes.fill_between(cycle, low, high, color=look["color"], alpha=0.1, linewidth=0)
     axes.set(xlabel="Cycle", ylabel=f"Grade {grade} (% of patients)", xticks=cycle)
-    axes.update_datalim([(1, 0)])
+    axes.axhline(0, color="0.6", linewidth=0.6)
     style.tidy(axes)
     return handles
 

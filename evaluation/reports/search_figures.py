@@ -1,5 +1,7 @@
 """The supplement's figures on how the planners learn and search."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -51,7 +53,7 @@ def exploration(doses: Array, roots: Exploration) -> Figure:
     ):
         value_curve(column[0], doses, values, doses[np.nanargmax(values)], 0)
         column[1].plot(doses, variances, color=style.COLOURS[0], linewidth=1)
-        column[2].bar(doses, visits, 0.8 * np.diff(doses).min(), color="0.5", log=True)
+        column[2].bar(doses, visits, 0.8 * np.diff(doses).min(), color="0.5")
         column[0].set_title(f"c_UCT = {c_uct}", size=10)
         for axes, name in zip(column, (VALUE_LABEL, "Variance of return", "Visits"), strict=True):
             axes.set(xlabel=FIRST_DOSE_LABEL, ylabel=name)
@@ -66,14 +68,13 @@ def puct(doses: Array, searches: Searches) -> Figure:
     figure = style.new_figure(4.6)
     panels = figure.subplots(2, len(priors), sharex=True, sharey="row")
     shares, width = 100 * visits / visits.sum(axis=1, keepdims=True), np.diff(doses).min()
+    thin: dict[str, Any] = {"linewidth": 0.8, "markersize": 3}
     for index, (top, bottom) in enumerate(panels.T):
         handles = (
-            *top.plot(doses, table_values[index], "--", color=style.COLOURS[1], linewidth=1),
-            *top.plot(
-                doses, values[index], ".-", color=style.COLOURS[0], linewidth=1, markersize=3
-            ),
+            *top.plot(doses, table_values[index], "x--", color=style.COLOURS[1], **thin),
+            *top.plot(doses, values[index], ".-", color=style.COLOURS[0], **thin),
             *bottom.plot(doses, 100 * priors[index], color="black", linewidth=1),
-            bottom.bar(doses, shares[index], width, color="0.7", log=True),
+            bottom.bar(doses, shares[index], width, color="0.7"),
         )
         top.set_title(f"Cycle {index + 2}", size=10)
         for axes, name in ((top, VALUE_LABEL), (bottom, "Share (%)")):
