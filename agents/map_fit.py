@@ -23,12 +23,13 @@ from paclitaxel_env.model.records import EFFECTS, Outcome, State
 
 COUNTS, DRUG_LEVEL = ("anc_mid", "anc_end"), ("drug_level",)
 
-DIFFERENCE = 0.02  # SDs: less meets the ripple of the solver's adaptive steps, more the curvature
+DIFFERENCE = 0.05  # SDs: less meets the ripple of the solver's adaptive steps, more the curvature
 DAMPINGS = np.array([0.0, 1.0, 4.0, 20.0, 200.0, 5000.0])  # each iteration tries them all
-SLOPE_STARTS = np.array([0.0, -1.0, 1.0, -2.0, 2.0, 3.0])  # SDs
+SENSITIVE, VERY_SENSITIVE = 0.5, 2.5  # SDs of the effect on `slope`
 SMALLEST_GAIN = 0.002  # in log posterior: after an iteration that gains less, a fit is done
 MAX_ITERATIONS = 25
 FARTHEST = 8.0  # SDs: no count, however absurd, takes an unknown further
+_SLOPE = INDIVIDUAL.index("slope")
 
 
 class Fit(NamedTuple):
@@ -49,7 +50,7 @@ def fit_charts(model: Model, chart: Chart, measurements: Sequence[str] = COUNTS)
     if model.task.monitoring.anc_mid_time is None:
         measurements = [name for name in measurements if name != "anc_mid"]
     problem = _Problem(model, chart, cycles, measurements)
-    unknowns = _minimise(problem) if cycles else np.zeros((len(chart.cycle), EFFECTS))
+    unknowns = _minimise(problem)
     state, outcomes = problem.replay(unknowns[:, None])
     time_above = outcomes[-1].time_above[:, 0] if cycles else np.full(chart.shape, np.nan)
     occasions = unknowns[:, EFFECTS:].reshape(len(unknowns), cycles, 2)
@@ -121,28 +122,43 @@ def _residual(value: Values, truth: Values, variance: float, limits: tuple[float
 
 
 def _minimise(problem: _Problem) -> Values:
-    """The unknowns (patients, unknowns). Only patients whose fit still gains are worked on."""
+    """The unknowns, (patients, unknowns).
+
+    A marrow that was hit hard rebounds, so a count can have two explanations. A patient who seems
+    sensitive to the drug, or fits poorly, is therefore fitted again from a very sensitive start.
+    """
+    start = np.zeros((*problem.chart.shape, EFFECTS + 2 * problem.cycles))
+    if not problem.cycles:
+        return start
+    unknowns, cost = _descend(problem, start)
+    poor = cost > problem.cycles * len(problem.measurements)  # twice what the model expects
+    rows = np.flatnonzero((poor | (unknowns[:, _SLOPE] > SENSITIVE)) & problem.free()[_SLOPE])
+    start[:, _SLOPE] = VERY_SENSITIVE
+    others, other_cost = _descend(problem.of(rows), start[rows])
+    better = other_cost < cost[rows]
+    unknowns[rows[better]] = others[better]
+    return unknowns
+
+
+def _descend(problem: _Problem, start: Values) -> tuple[Values, Values]:
+    """A local minimum and its cost. Only patients whose fit still gains are worked on."""
     free = problem.free()
     axes = np.eye(len(free))[free]
-    # A marrow that was hit hard rebounds, so one count can have two explanations.
-    slope = np.eye(len(free))[INDIVIDUAL.index("slope")] * free
-    starts = np.unique(SLOPE_STARTS[:, None] * slope, axis=0)
-    unknowns, residuals, cost = problem.best(np.tile(starts, (*problem.chart.shape, 1, 1)))
-
+    unknowns, residuals, cost = problem.best(start[:, None])
     rows = np.flatnonzero(np.isfinite(cost) & free.any())
     for _ in range(MAX_ITERATIONS):
         if not len(rows):
             break
         active, here = problem.of(rows), unknowns[rows, None]
-        changes = active.residuals(here + DIFFERENCE * axes) - residuals[rows, None]
-        jacobian = np.nan_to_num(changes / DIFFERENCE)
+        above, below = (active.residuals(here + sign * DIFFERENCE * axes) for sign in (1, -1))
+        jacobian = np.nan_to_num((above - below) / (2 * DIFFERENCE))
         steps = _damped_steps(jacobian, residuals[rows], unknowns[rows][:, free])
         trial = active.best(np.clip(here + steps @ axes, -FARTHEST, FARTHEST))
         gain = cost[rows] - trial[2]
         for kept, tried in zip((unknowns, residuals, cost), trial, strict=True):
             kept[rows[gain > 0]] = tried[gain > 0]
         rows = rows[gain > SMALLEST_GAIN]
-    return unknowns
+    return unknowns, cost
 
 
 def _damped_steps(jacobian: Values, residuals: Values, unknowns: Values) -> Values:

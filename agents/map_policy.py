@@ -11,7 +11,7 @@ from paclitaxel_env.layout import Actions, Observations
 
 
 class MapPolicy:
-    """Gives the dose whose predicted nadir (10⁹/L) has the highest `value`; of equals, the lowest."""
+    """Gives the lowest dose whose predicted nadir (10⁹/L) has the highest `value`."""
 
     def __init__(
         self, briefing: Briefing, value: Callable[[Values], Values], drug_level: bool

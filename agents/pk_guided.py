@@ -44,7 +44,7 @@ class PkGuided:
         for name in ("grade0to2", "grade3", "grade4"):
             if len(self._check_row(name, -100, 1000)) != len(self.hours) + 1:
                 raise InputError(
-                    f"{name} must have {len(self.hours) + 1} changes, one more than hours has edges."
+                    f"{name} must have {len(self.hours) + 1} changes: one more than hours."
                 )
 
     def start(self, briefing: Briefing, seeds: Seeds) -> Policy:

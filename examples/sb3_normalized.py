@@ -22,7 +22,7 @@ class Normalized:
     """The zip alone would be scored on raw observations, which this model has never seen."""
 
     def __init__(self, folder: str = FOLDER) -> None:
-        self.model = PPO.load(Path(folder, "model.zip"), device="cpu")
+        self.model = PPO.load(f"{folder}/model.zip", device="cpu")
         self.scaling = VecNormalize.load(f"{folder}/scaling.pkl", make_vec_env("Paclitaxel-v0", 1))
 
     def predict(self, observations: np.ndarray, **keywords: Any) -> tuple[np.ndarray, Any]:
@@ -47,7 +47,9 @@ def main(steps: int, patients: int, seed: int) -> None:
         seed=hashed,
         device="cpu",
     )
-    model.learn(steps).save(Path(FOLDER, "model.zip"))
+    model.learn(steps)
+    Path(FOLDER).mkdir(parents=True, exist_ok=True)
+    model.save(f"{FOLDER}/model.zip")
     envs.save(f"{FOLDER}/scaling.pkl")
 
     print(evaluate({"normalized-ppo": Normalized(), "standard": "standard"}, patients=patients))

@@ -4,6 +4,8 @@ Run it:       pip install sb3-contrib && python examples/sb3_recurrent.py
 Score again:  paclitaxel leaderboard --agent runs/recurrent-ppo.zip
 """
 
+from pathlib import Path
+
 import click
 import numpy as np
 from sb3_contrib import RecurrentPPO
@@ -11,7 +13,7 @@ from sb3_contrib import RecurrentPPO
 from paclitaxel_env.envs.sb3 import make_vec_env
 from paclitaxel_env.evaluation import evaluate
 
-MODEL = "runs/recurrent-ppo.zip"
+MODEL = Path("runs/recurrent-ppo.zip")
 
 
 @click.command()
@@ -32,7 +34,9 @@ def main(steps: int, patients: int, seed: int) -> None:
         seed=hashed,
         device="cpu",
     )
-    model.learn(steps).save(MODEL)
+    model.learn(steps)
+    MODEL.parent.mkdir(exist_ok=True)
+    model.save(MODEL)
 
     print(evaluate([MODEL, "standard"], patients=patients))
 

@@ -1,0 +1,93 @@
+import runpy
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from paclitaxel_env import PACLITAXEL, Briefing
+from paclitaxel_env.evaluation import Results, evaluate, load_agent
+from paclitaxel_env.evaluation.collect import collect
+
+LEARNER = "examples/learner.py:PolicyGradient"
+
+
+def run_script(name, *arguments):
+    main = runpy.run_path(f"examples/{name}.py")["main"]
+    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def score(agent, patients=200, **options):
+    return evaluate(agent, patients=patients, split="validation", **options).table()["score"].item()
+
+
+@pytest.mark.parametrize("spec", ["plain_function.py:policy", "planner.py:Planner,particles=20"])
+def test_it_beats_standard_dosing(spec):
+    assert score(f"examples/{spec}", 60) > score("standard", 60) + 3
+
+
+def test_the_sweep_tunes_on_validation_patients_and_scores_one_winner():
+    sweep, final = run_script("sweep", "--patients", 10).split("test patients")
+    assert "validation patients" in sweep
+    assert (sweep.count("map-target,"), final.count("map-target,")) == (6, 1)
+
+
+def test_the_learner_trains_logs_and_reloads(cli):
+    assert cli("train", f"{LEARNER},patients=10000", "--out", "run").exit_code == 0
+    events = EventAccumulator("run").Reload()
+    assert {"train/return", "validation/score"} <= set(events.Tags()["tensors"])
+    assert score("./run") > 2
+
+
+def test_the_learner_uses_its_whole_budget():
+    row = evaluate(LEARNER, budget=365, patients=200, split="validation").runs[0]
+    assert 350 < row.provenance.patients_simulated <= 365
+    assert row.treatments.reward.sum(1).mean() > 1
+
+
+def test_the_own_task_is_an_env_and_a_leaderboard(cli):
+    env = "examples.own_task:Frail-v0"
+    assert cli("leaderboard", "--env", env, "--agent", "map-target", "--patients", 5).exit_code == 0
+    results = Results.load("results")
+    assert results.runs[0].treatments.dose.shape == (5, 4)
+    assert (results.patients["age"] >= 65).all()
+    assert gym.make(env).action_space.n == 16
+
+
+def test_the_reloaded_model_sees_normalised_observations():
+    assert "normalized-ppo" in run_script("sb3_normalized", "--steps", 1, "--patients", 10)
+    observations, _ = gym.make_vec("Paclitaxel-v0", 50).reset(seed=0)
+
+    def actions(spec):
+        policy = load_agent(spec).start(Briefing.of(PACLITAXEL), np.arange(50, dtype=np.uint64))
+        return policy(observations + 0.5)
+
+    with_scaling = actions("examples/sb3_normalized.py:Normalized")
+    assert (with_scaling != actions("runs/normalized-ppo/model.zip")).any()
+
+
+def test_the_recurrent_policy_is_scored_from_its_zip():
+    assert "runs/recurrent-ppo.zip" in run_script("sb3_recurrent", "--steps", 1, "--patients", 10)
+    assert np.isfinite(score(Path("runs/recurrent-ppo.zip"), 10))
+
+
+def test_the_offline_script_runs():
+    dataset = collect("standard", patients=10, epsilon=0.2)
+    assert "offline" in run_script("offline", dataset.id, "--updates", 2, "--patients", 10)
+
+
+@pytest.mark.parametrize(
+    ("patients", "updates"), [(500, 200), pytest.param(10_000, 1500, marks=pytest.mark.slow)]
+)
+def test_the_offline_learner_beats_the_behaviour_policy(patients, updates):
+    example = runpy.run_path("examples/offline.py")
+    dataset = collect("standard", patients=patients, epsilon=0.2)
+    example["torch"].manual_seed(0)
+    learned = score(example["learn"](dataset, updates), patients)
+    behaviour = np.mean([episode.rewards.sum() for episode in dataset])
+    print(f"The behaviour policy scores {behaviour:.2f}, and the offline learner {learned:.2f}.")
+    assert learned > behaviour + 2
