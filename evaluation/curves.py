@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,13 +21,13 @@ class Curves:
         self._patient_set = PatientSet(task, "validation", 0, VALIDATION_PATIENTS)
         self._validated = resumed.patients_simulated if resumed.files_folder else -1
         self._since = time.monotonic()
-        self._points: list[tuple[str, float, int]] = []
+        self._points: list[tuple[str, float, int, float]] = []
 
     def __enter__(self) -> Self:
         if self.folder:
-            from tensorboard.summary import Writer  # slow to import
+            from tensorboard.summary.writer.event_file_writer import EventFileWriter  # slow
 
-            self._writer = Writer(str(self.folder))
+            self._writer = EventFileWriter(str(self.folder))
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -37,7 +37,7 @@ class Curves:
     def add(self, tag: str, value: float, patients: int) -> None:
         """The point is written after the next checkpoint, so that a resumed curve never repeats."""
         if self.folder:
-            self._points.append((tag, float(value), patients))
+            self._points.append((tag, float(value), patients, time.time()))
 
     def validate(self, agent: object, patients: int, with_model: bool) -> None:
         """Score a learner that has just been saved."""
@@ -56,6 +56,14 @@ class Curves:
         self.add("validation/grade0", np.mean(grades == 0), patients)
         self.add("validation/grade4", np.mean(grades == 4), patients)
         for point in self._points:
-            self._writer.add_scalar(*point)
+            self._writer.add_event(_event(*point))
         self._writer.flush()
         self._points, self._validated, self._since = [], patients, time.monotonic()
+
+
+def _event(tag: str, value: float, step: int, wall_time: float) -> Any:
+    """In the plain form of a scalar, the only one that `EventAccumulator.Scalars` finds."""
+    from tensorboard.compat.proto.event_pb2 import Event
+
+    summary: Any = {"value": [{"tag": tag, "simple_value": value}]}
+    return Event(wall_time=wall_time, step=step, summary=summary)

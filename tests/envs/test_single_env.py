@@ -1,0 +1,170 @@
+import copy
+import pickle
+import warnings
+
+import gymnasium as gym
+import matplotlib
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils.env_checker import check_env, data_equivalence
+
+from paclitaxel_env import Chart, InputError
+
+TYPICAL = {"V3": 301, "VM_EL": 35.9 * 1.07, "KM_TR": 1.44, "VM_TR": 175, "k21": 1.12, "Q": 16.8}
+MAN = {"sex": "male", "age": 56, "bsa": 1.8, "bilirubin": 7, "anc0": 6.48}
+
+
+def play(env, actions):
+    return [env.step(action) for action in actions]
+
+
+def therapy(env, action):
+    return play(env, [action] * env.unwrapped.task.regimen.cycles)
+
+
+def test_gymnasiums_checker_has_nothing_to_say(env_id):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make(env_id).unwrapped, skip_render_check=env_id != "Paclitaxel-v0")
+
+
+def test_seeds(env_id):
+    env, global_state = gym.make(env_id), np.random.get_state()[1].copy()  # noqa: NPY002
+    first, again = ([env.reset(seed=3), *therapy(env, 20)] for _ in range(2))
+    assert data_equivalence(first, again, exact=True)
+    assert len({env.reset()[0].tobytes() for _ in range(100)}) == 100
+    assert not np.array_equal(gym.make(env_id).reset()[0], gym.make(env_id).reset()[0])
+    assert np.array_equal(np.random.get_state()[1], global_state)  # noqa: NPY002
+
+
+def test_a_patient_does_not_depend_on_earlier_play(env_id):
+    episodes = []
+    for earlier in ([], [0], [38] * 6):
+        env = gym.make(env_id)
+        env.reset(seed=1)
+        play(env, earlier)
+        episodes.append([env.reset(), *therapy(env, 10)])
+    assert all(data_equivalence(episode, episodes[0], exact=True) for episode in episodes)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_plays_alike(env_id, clone):
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    play(env, [5, 30, 12])
+    assert data_equivalence(play(clone(env), [1, 2, 3]), play(env, [1, 2, 3]), exact=True)
+
+
+def test_the_last_cycle_terminates(env_id):
+    env = gym.make(env_id)
+    _, first_info = env.reset(seed=0)
+    _, _, terminated, truncated, infos = zip(*therapy(env, 9), strict=True)
+    assert terminated[-1] is True and not any(terminated[:-1]) and not any(truncated)
+    assert env.spec.max_episode_steps is None
+    kinds = [{key: type(value) for key, value in info.items()} for info in (first_info, *infos)]
+    assert all(kind == kinds[0] for kind in kinds)
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step(0)
+
+
+def test_actions(env_id):
+    env = gym.make(env_id).unwrapped
+    env.reset(seed=0)
+    expected = copy.deepcopy(env).step(7)
+    for wrong in (-1, 39, 2.5, np.nan, None, "7", True, 2**70):
+        with pytest.raises(InputError, match="integer from 0 to 38"):
+            env.step(wrong)
+    for action in (7, np.uint8(7), np.int32(7), np.array(7)):
+        assert data_equivalence(copy.deepcopy(env).step(action), expected, exact=True)
+
+
+@pytest.mark.parametrize("action", [0, 38, None])
+def test_observations_stay_in_their_space_and_never_change(env_id, action):
+    env, kept = gym.make(env_id), []
+    env.action_space.seed(0)
+    for seed in range(40):
+        observation, done = env.reset(seed=seed)[0], False
+        while not done:
+            observation, _, done, *_ = env.step(
+                env.action_space.sample() if action is None else action
+            )
+            kept.append((observation, observation.copy()))
+    assert all(now in env.observation_space and (now == then).all() for now, then in kept)
+
+
+def test_a_fixed_patient_without_noise():
+    env = gym.make("Paclitaxel-v0", occasion_variability=False, measurement_noise=False)
+    env.reset(options={"patient": MAN | {"parameters": TYPICAL | {"slope": 13.1, "circ0": 6.48}}})
+    observations, rewards, _, _, infos = zip(*therapy(env, 28), strict=True)
+    chart = Chart.from_observation(observations[-1])
+    assert {name: getattr(chart, name) for name in MAN} == MAN
+    assert rewards == (1, 1, 1, -2, -2, -2)
+    assert infos[0]["nadir"] == pytest.approx(1.2393, rel=2e-3)
+    np.testing.assert_allclose(chart.anc_mid[[0, 5]], [2.1030, 0.3939], rtol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("patient", "words"),
+    [
+        ({"age": -3}, "age must be a finite number from 1 to 120"),
+        ({"sex": "Male"}, "Did you mean 'male'"),
+        ({"anc": 3}, "Did you mean 'anc0'"),
+        ({"parameters": {"slop": 3}}, "Did you mean 'slope'"),
+        ({"parameters": {"Q": np.nan}}, "Q must be"),
+        ([1], "must be a dict"),
+    ],
+)
+def test_a_wrong_patient_changes_nothing(patient, words):
+    env = gym.make("Paclitaxel-v0").unwrapped
+    env.reset(seed=0)
+    before = copy.deepcopy(env)
+    with pytest.raises(InputError, match=words):
+        env.reset(seed=9, options={"patient": patient})
+    assert data_equivalence([env.step(3), env.reset()], [before.step(3), before.reset()])
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"sample_dy": 12}, "Did you mean 'sample_day'"),
+        ({"sample_day": 22}, "from 1 to 21"),
+        ({"rewards": [1, 1, 1, 1]}, "five numbers"),
+        ({"measurement_noise": "no"}, "true or false"),
+    ],
+)
+def test_wrong_keywords(keywords, words):
+    with pytest.raises(InputError, match=words):
+        gym.make("Paclitaxel-v0", **keywords)
+
+
+def test_the_spec_survives_json(env_id):
+    env = gym.make(env_id, rewards=[0, 1, 2, 3, 4])
+    assert gym.make(EnvSpec.from_json(env.spec.to_json())).unwrapped.task == env.unwrapped.task
+
+
+def test_a_cohort(tmp_path):
+    (path := tmp_path / "cohort.csv").write_text(
+        "id,sex,age,bsa,bilirubin,anc0\na,f,50,1.7,7,5\nb,m,70,2,9,3\n"
+    )
+    env = gym.make("Paclitaxel-v0", cohort=path)
+    observations, infos = zip(*(env.reset(seed=seed) for seed in range(30)), strict=True)
+    chart = Chart.from_observation(np.array(observations))
+    assert set(zip(chart.sex, chart.age, strict=True)) == {("female", 50), ("male", 70)}
+    assert len({info["nadir"] for info in infos}) == 30
+
+
+def test_rendering(env_id):
+    backend = dict.__getitem__(matplotlib.rcParams, "backend")  # asking would choose one
+    picture, text = (gym.make(env_id, render_mode=mode) for mode in ("rgb_array", "ansi"))
+    frames = []
+    for env in (picture, text):
+        env.reset(seed=0)
+        frames.append(env.render())
+        therapy(env, 38)
+        frames.append(env.render())
+    assert frames[0].dtype == np.uint8 and frames[0].shape == frames[1].shape
+    assert not np.array_equal(frames[0], frames[1])
+    regimen = text.unwrapped.task.regimen
+    assert frames[3].splitlines()[-1].split()[:2] == [str(regimen.cycles), f"{regimen.doses[-1]:g}"]
+    assert dict.__getitem__(matplotlib.rcParams, "backend") is backend

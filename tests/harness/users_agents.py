@@ -1,0 +1,88 @@
+"""Agents as users write them, good and bad."""
+
+import os
+import random
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from paclitaxel_env import Chart
+
+rng = np.random.default_rng()
+
+
+def policy(observation, action=10):
+    return action
+
+
+def stochastic(observation):
+    return np.random.randint(13) + random.randrange(13) + rng.integers(13)  # noqa: NPY002
+
+
+def vandal(observation):
+    observation[:] = np.nan
+    return 10
+
+
+def misbehaves(observation, how):
+    """With the first patient over 70, in cycle 3."""
+    chart = Chart.from_observation(observation)
+    if chart.age < 70 or chart.cycle < 2:
+        return 10
+    if how == "raise":
+        raise KeyError("no such thing")
+    if how == "hang":
+        time.sleep(1000)
+    if how == "exit":
+        sys.exit(0)
+    if how == "die":
+        os._exit(7)
+    return how
+
+
+calls = 0
+
+
+def stalls(observation):
+    """Stops in its second chunk, if the test wants to kill it there."""
+    global calls
+    calls += 1
+    Path("calls").write_text(str(calls))
+    if calls > 300 and os.environ.get("STALL"):
+        Path("stalled").touch()
+        time.sleep(1000)
+    return stochastic(observation)
+
+
+@dataclass
+class Bandit:
+    """Tries each dose on a batch of patients, and keeps the best."""
+
+    rounds: int = 39
+    lanes: int = 50
+
+    def __post_init__(self):
+        self.returns = []
+
+    def start(self, briefing, seeds):
+        return lambda observations: np.full(len(seeds), np.argmax(self.returns or [0]))
+
+    def train(self, training):
+        envs = training.make_envs(self.lanes)
+        envs.reset()
+        while len(self.returns) < self.rounds:
+            actions = np.full(self.lanes, len(self.returns) % 39)
+            cycles = training.briefing.regimen.cycles
+            self.returns.append(sum(envs.step(actions)[1].mean() for _ in range(cycles)))
+            training.log("bandit/return", self.returns[-1])
+            time.sleep(0.2 if os.environ.get("STALL") else 0)
+            yield len(self.returns) / self.rounds
+
+    def save(self, folder):
+        np.save(folder / "returns.npy", self.returns)
+
+    def load(self, folder):
+        self.returns = np.load(folder / "returns.npy").tolist()
