@@ -129,8 +129,8 @@ def _run(
     kinds = (np.int8 if name == "grade" else np.float32 for name in Treatments._fields)
     treatments, paces = Treatments(*(np.empty(shape, kind) for kind in kinds)), []  # type: ignore[arg-type]
     for rows, chunk in chunks():
-        for whole, part in zip(treatments, chunk.treatments, strict=True):
-            whole[rows.start : rows.stop] = part
+        for name in Treatments._fields:
+            getattr(treatments, name)[rows.start : rows.stop] = getattr(chunk.treatments, name)
         paces.append(chunk.seconds / chunk.treatments.dose.size)
         bar.advance(len(rows))
     pace = statistics.median_low(paces)  # the first chunk may include compiling
@@ -167,7 +167,8 @@ def _introduce(plan: Plan, patient_set: PatientSet, zoo: list[Course] | None, ba
 
 
 def _setting(plan: Plan, patient_set: PatientSet, courses: list[Course], command: str) -> Setting:
-    options = plan.record() | {"agents": list(dict.fromkeys(c.entrant.spec for c in courses))}
+    options = plan.record()
+    options["agents"] = list(dict.fromkeys(course.entrant.spec for course in courses))
     return Setting(
         env=options["env"],
         task=task_record(patient_set.task),

@@ -11,4 +11,4 @@ def grade_of(count: ArrayLike) -> NDArray[np.int64]:
     """The grade, 0 to 4, of each neutrophil count (10⁹/L)."""
     if np.isnan(count).any():
         raise ValueError("A count of NaN has no grade.")
-    return np.digitize(count, GRADE_EDGES)
+    return np.digitize(np.asarray(count), GRADE_EDGES)

@@ -35,8 +35,7 @@ class Patients(NamedTuple):
         return Patients(*(array[rows] for array in self))
 
     def put(self, rows: Any, patients: "Patients") -> None:
-        for array, values in zip(self, patients, strict=True):
-            array[rows] = values
+        self.seeds[rows], self.states[rows], self.observations[rows] = patients
 
 
 class Simulator:
@@ -47,7 +46,7 @@ class Simulator:
         # A row a person, with NaN for what is drawn. Without a cohort, that is everything.
         people = cohort.people if cohort else ()
         rows = [(p.sex == "male", p.age, p.bsa, p.bilirubin or np.nan, p.anc0) for p in people]
-        self._people = np.array(rows or [[np.nan] * len(COVARIATES)], np.float32)
+        self._people = np.array(rows or np.full((1, len(COVARIATES)), np.nan), np.float32)
 
     def admit(
         self, seeds: Seeds, rows: NDArray[Any] | None = None, fixed: Mapping[str, Any] | None = None

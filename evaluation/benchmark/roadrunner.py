@@ -36,7 +36,8 @@ class Peer:
         import roadrunner
 
         roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
-        self._runner = runner = roadrunner.RoadRunner()
+        runner: Any = roadrunner.RoadRunner()
+        self._runner = runner
         for name in _NAMES:
             runner.addParameter(name, 1.0, False)
         for name, formula in _RATES.items():

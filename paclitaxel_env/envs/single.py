@@ -22,7 +22,7 @@ from paclitaxel_env.task import Task
 from paclitaxel_env.tasks import PACLITAXEL
 
 
-class PaclitaxelEnv(gym.Env[Observations, Any]):
+class PaclitaxelEnv(gym.Env[Any, Any]):
     """Choose each cycle's paclitaxel dose for one virtual patient. For research only.
 
     Episode

@@ -19,7 +19,7 @@ def pack(task: Task) -> Constants:
     regimen, monitoring = task.regimen, task.monitoring
     anc_mid_time = monitoring.anc_mid_time or math.nan
     stops = [regimen.infusion_length, monitoring.drug_level_time, regimen.cycle_length]
-    fields = {
+    fields: dict[str, Any] = {
         "typical": [*(getattr(parameters, name).typical for name in INDIVIDUAL[:-1]), 1],
         "sd": np.sqrt(parameters.variances),
         "ftr": parameters.ftr,

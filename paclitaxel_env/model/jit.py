@@ -20,7 +20,8 @@ def kernel(function: Function) -> Function:
     # numba watches only the function's own file. With the hash in its name, an edit to anything
     # that it calls makes a new cache entry.
     function.__qualname__ += "_" + source_hash(function.__module__)
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable: compile in every process
         compiled.enable_caching()
     _notice.kernels.add(compiled)
