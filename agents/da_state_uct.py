@@ -60,7 +60,7 @@ class DaStateUct:
         chosen = (f"{name}={value}" for name, value in options.items() if value is not None)
         table = training.agent(",".join(["mcts-uct", *chosen])).table
         self.table = table._replace(squares=table.squares[..., :0].copy())
-        yield 1.0
+        yield from ()  # there is no half-way point to save or validate
 
     def save(self, folder: Path) -> None:
         planned(self.table).save(folder)

@@ -53,8 +53,7 @@ class Table(NamedTuple):
                 visited, rows = saved["visited"], cls(*(saved[name] for name in cls._fields))
             trees, nodes = visited.shape
             table = cls.empty(trees, nodes, rows.visits.shape[-1], variances=rows.squares.size > 0)
-            for array, saved_rows in zip(table, rows, strict=True):
-                array[visited] = saved_rows
+            table.visits[visited], table.values[visited], table.squares[visited] = rows
         except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
             raise InputError(f"Can't read the dosing table {folder / FILE}: {error}") from None
         return table
