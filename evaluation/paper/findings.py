@@ -1,5 +1,6 @@
 """The findings of the paper's main text, each as something to measure."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -51,12 +52,8 @@ def _against_current_practice(study: Study) -> Iterator[Claim]:
 
     yield compared(PK, STANDARD, 4)
     yield compared(PK, STANDARD, 0, POSITIVE)
-    for other in (STANDARD, PK):
-        yield compared(RL, other, 4)
-        yield compared(RL, other, 0)
-    for agent in (DA, DA_RL):
-        yield compared(agent, PK, 4)
-        yield compared(agent, PK, 0)
+    for agent, other, grade in itertools.product((RL, DA, DA_RL), (STANDARD, PK), (4, 0)):
+        yield compared(agent, other, grade)
     yield compared(DA, MAP, 4)
 
 

@@ -105,7 +105,7 @@ def _tuning(study: Study, supplement: Supplement) -> Iterator[Claim]:
     visits = supplement.exploration.visits
     most = 100 * visits.max(axis=1) / visits.sum(axis=1)
     yield Claim(
-        "A smaller c_UCT spends the search on few doses",
+        "A smaller c_UCT concentrates the search on fewer doses",
         "Visits to the most tried first dose of one class, %: c_UCT = 1 − c_UCT = 3",
         Estimate(*[float(most[0] - most[-1])] * 3),  # one search each, so there is no interval
         POSITIVE,

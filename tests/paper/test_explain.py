@@ -56,11 +56,7 @@ def test_the_table_recovers_a_known_rule():
     assert first.patients.sum() == second.patients.sum() == 32 * 40
 
     effects = dosing.first_dose_effects(table)
-    assert {name: effect.value for name, effect in effects.items()} == {
-        "anc0": 60,
-        "age": 0,
-        "sex": 10,
-    }
+    assert [effects[name].value for name in ("anc0", "age", "sex")] == [60, 0, 10]
     assert dosing.value_rows(table).query("value == 0").dose.tolist() == rows.dose.tolist()
 
 

@@ -9,6 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from paclitaxel_env.agents.mcts_uct import MctsUct
+from paclitaxel_env.agents.q_planning import QPlanning
 from paclitaxel_env.evaluation import result_files
 from paclitaxel_env.evaluation.paper import design, page, reproduction
 from paclitaxel_env.evaluation.paper.claims import NEGATIVE, POSITIVE, Claim, Range, near
@@ -45,6 +47,11 @@ def test_a_wider_interval_can_only_undecide(low, width, more, start, length):
     expected = Range(start, start + length)
     wider = verdict(low - more, low + width + more, expected)
     assert wider in ("undecided", verdict(low, low + width, expected))
+
+
+def test_the_last_training_stage_is_each_planners_default():
+    last = [stages[-1] for stages in design.FULL.stages.values()]
+    assert last == [MctsUct().episodes, QPlanning().episodes]
 
 
 @pytest.fixture(scope="module")
