@@ -19,12 +19,13 @@ from paclitaxel_env.grades import grade_of
 from paclitaxel_env.layout import HEAD, LEVEL, Actions, Layout, Observations, add_cycle
 from paclitaxel_env.model.model import Model
 from paclitaxel_env.model.records import Outcome, State
-from paclitaxel_env.model.seeds import Seeds, derive
+from paclitaxel_env.model.seeds import Seeds
 
 if TYPE_CHECKING:
     from torch import nn
 
 BLOCK = 2048  # patients simulated at a time
+MOST_STEPS = 6_000_000  # in a round
 NOISE = 0.08  # SD of exploration, as a share of the range of doses
 
 
@@ -38,23 +39,20 @@ class Visits(NamedTuple):
 @dataclass
 class FittedQ(NetworkAgent):
     width: int = 96  # units in each of the two hidden layers
-    patients: int = 100_000  # in each round
-    rounds: int = 3
+    rounds: int = 3  # each on as many new `patients`
     epochs: int = 6  # passes over the patients in each fit
     tried_doses: int = 8  # simulated for each patient and cycle; the rest are interpolated
-    gamma: float = 1.0  # the discount; 0 looks at one cycle only
     drug_level: bool = True  # false hides it from the networks
 
     given = "model"
     quick_options: ClassVar = {"patients": 5000, "rounds": 2}
+    default_steps = 720_000  # in each round
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_number("patients", self.patients, 1, 1_000_000, whole=True)
         check_number("rounds", self.rounds, 1, 1000, whole=True)
         check_number("epochs", self.epochs, 1, 1000, whole=True)
         check_number("tried_doses", self.tried_doses, 2, 1000, whole=True)
-        check_number("gamma", self.gamma, 0, 1)
         check_flag("drug_level", self.drug_level)
         if self.belief and (self.gamma or not self.drug_level):
             raise InputError(
@@ -69,43 +67,65 @@ class FittedQ(NetworkAgent):
         return Greedy(lambda observations: scores(networks[next(cycles)], observe(observations)))
 
     def train(self, training: Training) -> Iterator[float]:
-        from paclitaxel_env.agents.regression import fit
-
-        briefing, cycles = training.briefing, training.briefing.regimen.cycles
+        briefing = training.briefing
         briefing.require_model()
-        _, inputs = self._observer(briefing, derive([training.seed], 0))
+        cycles, patients = briefing.regimen.cycles, self._patients(briefing)
+        if patients * cycles > MOST_STEPS:
+            raise InputError(
+                f"patients must be at most {MOST_STEPS // cycles:,} on this task, since a round "
+                "is held in memory. For more, raise rounds."
+            )
+        _, inputs = self._observer(briefing, np.zeros(1, np.uint64))
         networks = self._network(briefing, inputs, training.seed)
         self._keep(networks, self._rounds_done)
         for done in range(self._rounds_done, self.rounds):
             rng = np.random.default_rng([training.seed, done])
             courses = []
-            for first in range(0, self.patients, BLOCK):
-                size = min(BLOCK, self.patients - first)
+            for first in range(0, patients, BLOCK):
+                size = min(BLOCK, patients - first)
                 courses.append(self._treat(training, networks if done else None, size, rng))
                 yield done / self.rounds
             following = None
-            for cycle in reversed(range(cycles)):
-                share = (done + 1 - (cycle + 1) / cycles) / self.rounds
-                blocks, targets = [course.pop() for course in courses], []
-                for visits in blocks:
-                    targets.append(self._targets(training.model, visits, following, rng))
-                    yield share
-                if following and not done:
-                    networks[cycle].load_state_dict(following.state_dict())
-                seen = np.concatenate([visits.inputs for visits in blocks])
-                for loss in fit(networks[cycle], seen, np.concatenate(targets), self.epochs, rng):
-                    yield share
-                following = networks[cycle]
-            training.log("train/loss", loss)
+            for fitted, network in enumerate(reversed(networks)):
+                if following and not done:  # a better start than random weights
+                    network.load_state_dict(following.state_dict())
+                blocks = [course.pop() for course in courses]
+                for _ in self._fit(briefing, network, following, blocks, rng):
+                    yield (done + fitted / cycles) / self.rounds
+                following = network
             self._keep(networks, done + 1)
             yield (done + 1) / self.rounds
 
+    def _gamma(self, briefing: Briefing) -> float:
+        return 0.0 if self.belief else super()._gamma(briefing)
+
     def _new_network(self, briefing: Briefing, inputs: int) -> "nn.Module":
-        from paclitaxel_env.agents.regression import curve_networks
+        from torch import nn
+
+        from paclitaxel_env.agents.regression import Curve
 
         visible = np.ones(inputs, np.float32)
         visible[HEAD + LEVEL :: Layout(briefing).slot] = self.drug_level
-        return curve_networks(briefing, visible, self.width)
+        cycles = range(briefing.regimen.cycles)
+        return nn.ModuleList(Curve(briefing, visible, self.width) for _ in cycles)
+
+    def _fit(
+        self,
+        briefing: Briefing,
+        network: "nn.Module",
+        following: "nn.Module | None",
+        blocks: list[Visits],
+        rng: np.random.Generator,
+    ) -> Iterator[None]:
+        """Fit one cycle's network, given the next one's."""
+        from paclitaxel_env.agents.regression import fit
+
+        targets = []
+        for visits in blocks:
+            targets.append(self._targets(briefing, visits, following, rng))
+            yield
+        inputs = np.concatenate([visits.inputs for visits in blocks])
+        yield from fit(network, inputs, np.concatenate(targets), self.epochs, rng)
 
     def _treat(
         self, training: Training, networks: Any, patients: int, rng: np.random.Generator
@@ -130,13 +150,19 @@ class FittedQ(NetworkAgent):
         return course
 
     def _targets(
-        self, model: Model, visits: Visits, following: Any, rng: np.random.Generator
+        self,
+        briefing: Briefing,
+        visits: Visits,
+        following: "nn.Module | None",
+        rng: np.random.Generator,
     ) -> NDArray[np.float32]:
         """Each dose's reward plus the discounted value of what follows: (patients, doses)."""
         from paclitaxel_env.agents.networks import scores
 
+        model, gamma = briefing.require_model(), self._gamma(briefing)
         doses = model.doses
         tried = np.unique(np.linspace(0, len(doses) - 1, self.tried_doses).round()).astype(np.int64)
+        # (tried, doses): a product with it interpolates linearly.
         between = np.array(
             [np.interp(doses, doses[tried], one) for one in np.eye(len(tried))], np.float32
         )
@@ -145,9 +171,9 @@ class FittedQ(NetworkAgent):
         _, outcome = model.step(visits.state[:, None], tried, seeds)
         nadirs = np.exp(np.log(np.maximum(outcome.nadir, 1e-6)) @ between)
         targets = np.array(model.task.rewards, np.float32)[grade_of(nadirs)]
-        if following and self.gamma:
+        if following and gamma:
             successors = _after(model, visits.inputs[:, None], tried, outcome)
-            targets += self.gamma * scores(following, successors).max(-1) @ between
+            targets += gamma * scores(following, successors).max(-1) @ between
         return targets
 
 

@@ -4,12 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from paclitaxel_env.contract.agent import Briefing, Policy
+from paclitaxel_env.agents.standard import is_weekly
+from paclitaxel_env.belief.summary import BeliefSummary
+from paclitaxel_env.contract.agent import Briefing
 from paclitaxel_env.errors import InputError, check_flag, check_number, require_extra
 from paclitaxel_env.layout import Actions, Observations
 from paclitaxel_env.model.seeds import Seeds
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 
 Observer = Callable[[Observations], Observations]
 WEIGHTS_FILE = "weights.npz"
+BELIEF_STEPS = 90_000  # the default with the filter, whose steps cost a hundred times as much
 
 
 class Greedy:
@@ -41,11 +44,19 @@ class Greedy:
 class NetworkAgent(ABC):
     """A learner that trains a network in rounds. A resumed run goes on with the next round."""
 
+    patients: int | None = None  # to train on; by default a whole budget, or by `default_steps`
+    gamma: float | None = None  # the discount; by default 0.5, and 0.9 on a weekly regimen
     belief: bool = False  # see the belief wrapper's summary too, which needs the model
     width: int = 64  # units in each of the two hidden layers
 
+    default_steps: ClassVar[int]  # cycles treated, unless `patients` is given
+
     def __post_init__(self) -> None:
         require_extra("sb3", "stable_baselines3")
+        if self.patients is not None:
+            check_number("patients", self.patients, 1, 10**9, whole=True)
+        if self.gamma is not None:
+            check_number("gamma", self.gamma, 0, 1)
         check_flag("belief", self.belief)
         check_number("width", self.width, 1, 4096, whole=True)
         self._weights: Weights = {}
@@ -60,13 +71,19 @@ class NetworkAgent(ABC):
         self._rounds_done = int(weights.pop("rounds_done"))
         self._weights = weights
 
-    @abstractmethod
-    def start(self, briefing: Briefing, seeds: Seeds) -> Policy: ...
+    def _patients(self, briefing: Briefing) -> int:
+        steps = BELIEF_STEPS if self.belief else self.default_steps
+        return self.patients or steps // briefing.regimen.cycles
+
+    def _gamma(self, briefing: Briefing) -> float:
+        if self.gamma is not None:
+            return self.gamma
+        return 0.9 if is_weekly(briefing.regimen) else 0.5
 
     @abstractmethod
     def _new_network(self, briefing: Briefing, inputs: int) -> "nn.Module": ...
 
-    def _network(self, briefing: Briefing, inputs: int, seed: int = 0) -> "nn.Module":
+    def _network(self, briefing: Briefing, inputs: int, seed: int = 0) -> Any:
         """A copy of the network as it stands. Before any training, `seed` gives its weights."""
         from paclitaxel_env.agents import networks
 
@@ -81,7 +98,7 @@ class NetworkAgent(ABC):
 
         self._weights, self._rounds_done = networks.weights_of(network), rounds_done
 
-    def _trained(self, briefing: Briefing, seeds: Seeds) -> tuple[Observer, "nn.Module"]:
+    def _trained(self, briefing: Briefing, seeds: Seeds) -> tuple[Observer, Any]:
         if not self._weights:
             raise InputError("This agent has not been trained. Get it from load_agent or train.")
         observe, inputs = self._observer(briefing, seeds)
@@ -91,7 +108,5 @@ class NetworkAgent(ABC):
         """What turns these patients' observations into the network's inputs, and their number."""
         if not self.belief:
             return np.asarray, briefing.observation_space.shape[0]
-        from paclitaxel_env.belief.summary import BeliefSummary
-
         summary = BeliefSummary(briefing, seeds, drug_level=True)
         return summary, summary.observation_space.shape[0]

@@ -17,6 +17,7 @@ class Ppo(Sb3Agent):
     entropy: float = 0.01  # the weight of the bonus for a wide choice of doses
 
     quick_options: ClassVar = {"patients": 2000}
+    default_steps = 2_400_000
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -10,13 +10,18 @@ from torch import Tensor, nn
 from paclitaxel_env.agents.networks import perceptron, repeatable
 from paclitaxel_env.contract.agent import Briefing
 
-BUMPS = 14
+BUMPS = 10
 BATCH_SIZE = 512
+FEWEST_BATCHES = 16  # in an epoch, so that a fit on few patients has steps enough
 LEARNING_RATE = 0.005
+WARM_UP = 20  # steps
 
 
 class Curve(nn.Module):
-    """A smooth curve of values over the doses: a level plus bell-shaped bumps."""
+    """A smooth curve of values over the doses: a level plus bell-shaped bumps.
+
+    `visible` is 1 for each input that it may use, and 0 for the rest.
+    """
 
     def __init__(self, briefing: Briefing, visible: NDArray[np.float32], width: int) -> None:
         super().__init__()
@@ -32,29 +37,23 @@ class Curve(nn.Module):
         return self.heights(inputs * self.visible) @ self.shapes
 
 
-def curve_networks(briefing: Briefing, visible: NDArray[np.float32], width: int) -> nn.ModuleList:
-    """One for each cycle. `visible` is 1 for each input that they may use, and 0 for the rest."""
-    return nn.ModuleList(Curve(briefing, visible, width) for _ in range(briefing.regimen.cycles))
-
-
 def fit(
     network: nn.Module,
     inputs: NDArray[np.float32],
     targets: NDArray[np.float32],
     epochs: int,
     rng: np.random.Generator,
-) -> Iterator[float]:
-    """Yields each epoch's mean squared error."""
+) -> Iterator[None]:
+    """Yields after each epoch."""
     x, y = torch.from_numpy(inputs), torch.from_numpy(targets)
     optimizer = torch.optim.Adam(network.parameters(), LEARNING_RATE, fused=True)
-    steps = epochs * -(-len(x) // BATCH_SIZE)
+    batches = min(max(len(x) // BATCH_SIZE, FEWEST_BATCHES), len(x))
     schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimizer, lambda step: min((step + 1) / 20, 1 - step / steps)
+        optimizer, lambda step: min((step + 1) / WARM_UP, 1 - step / (epochs * batches))
     )
     for _ in range(epochs):
-        total = 0.0
         with repeatable(int(rng.integers(2**63))):
-            for rows in torch.randperm(len(x)).split(BATCH_SIZE):
+            for rows in torch.randperm(len(x)).tensor_split(batches):
                 loss = nn.functional.mse_loss(
                     network(x.index_select(0, rows)), y.index_select(0, rows)
                 )
@@ -62,5 +61,4 @@ def fit(
                 loss.backward()
                 optimizer.step()
                 schedule.step()
-                total += loss.item() * len(rows)
-        yield total / len(x)
+        yield

@@ -1,4 +1,4 @@
-"""What `ppo` and `dqn` share: a stable-baselines3 algorithm, run one round of patients at a time."""
+"""What `ppo` and `dqn` share: a stable-baselines3 algorithm, run in rounds of patients."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from paclitaxel_env.agents.network_agent import NetworkAgent
-from paclitaxel_env.agents.standard import is_weekly
+from paclitaxel_env.belief.wrapper import BeliefWrapper
 from paclitaxel_env.contract.agent import Briefing, Training
 from paclitaxel_env.errors import check_number
 from paclitaxel_env.model.seeds import derive
@@ -37,22 +37,15 @@ class Plan:
 
 @dataclass
 class Sb3Agent(NetworkAgent):
-    patients: int | None = None  # to train on; by default the whole budget, or `default_steps`
     lanes: int | None = None  # patients in a round; by default the more, the more patients
-    gamma: float | None = None  # the discount; by default 0.5, and 0.9 on a weekly regimen
     learning_rate: float = 0.003  # at the start; it falls linearly to zero
 
     given = "experience"
-    default_steps = 3_000_000
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.patients is not None:
-            check_number("patients", self.patients, 1, 10**9, whole=True)
         if self.lanes is not None:
-            check_number("lanes", self.lanes, 1, 100_000, whole=True)
-        if self.gamma is not None:
-            check_number("gamma", self.gamma, 0, 1)
+            check_number("lanes", self.lanes, 1, 10_000, whole=True)
         check_number("learning_rate", self.learning_rate, 0, 1)
         if self.belief:
             self.given = "model"
@@ -63,8 +56,6 @@ class Sb3Agent(NetworkAgent):
         briefing, plan = training.briefing, self._plan(training)
         envs = training.make_envs(plan.lanes)
         if self.belief:
-            from paclitaxel_env import BeliefWrapper
-
             envs = BeliefWrapper(envs, drug_level=True)
         env = sb3_parts.ScaledRewards(envs, reward_scale(briefing))
         network = self._network(briefing, env.observation_space.shape[0], training.seed)
@@ -97,18 +88,13 @@ class Sb3Agent(NetworkAgent):
 
         return PeakedValues(inputs, self.width, briefing.regimen.doses)
 
-    def _gamma(self, briefing: Briefing) -> float:
-        if self.gamma is not None:
-            return self.gamma
-        return 0.9 if is_weekly(briefing.regimen) else 0.5
-
     def _plan(self, training: Training) -> Plan:
         """Whole rounds only, so the last patient is learnt from before a budget ends training."""
-        cycles = training.briefing.regimen.cycles
-        patients = self.patients or training.budget or self.default_steps // cycles
-        patients = min(patients, training.budget or patients)
+        patients = self._patients(training.briefing)
+        if training.budget is not None:
+            patients = min(self.patients or training.budget, training.budget)
         lanes = min(self.lanes or _lanes_for(patients), patients)
-        return Plan(lanes, patients // lanes, cycles)
+        return Plan(lanes, patients // lanes, training.briefing.regimen.cycles)
 
 
 def reward_scale(briefing: Briefing) -> float:
