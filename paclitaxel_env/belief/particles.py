@@ -23,7 +23,8 @@ from paclitaxel_env.model.treatment import OCCASION_DRAWS
 
 RESAMPLE_BELOW = 0.5  # effective size, as a share of the particles
 MAX_STAGES = 12  # of tempering; the last takes in all that is left
-MOVES = 2  # after each resampling
+MAX_MOVES = 6  # after each resampling
+ENOUGH_TRAVEL = 1.0  # summed over the moves: the share accepted × the stride²
 FIRST_STRIDE, GOOD_ACCEPTANCE = 0.9, 0.4
 
 # Labels under a patient's seed.
@@ -63,7 +64,7 @@ class Sampler:
     def prior(self, n: int) -> Particles:
         effects = _draw(derive(self.seeds, PRIOR), n, len(varying_effects(self.model)))
         states, nothing = self._untreated(effects).values, effects[..., :0]
-        return Particles(np.full(effects.shape[:2], 1 / n), states, effects, nothing, nothing)
+        return Particles(_equal_weights(effects), states, effects, nothing, nothing)
 
     def advance(self, particles: Particles) -> Particles:
         """Through the next occasion, with new effects. Its samples are not weighed yet."""
@@ -117,27 +118,31 @@ class Sampler:
 
     def _renew(self, particles: Particles, scale: Array, seeds: Seeds) -> Particles:
         """Resample and move, under the posterior in which each error is times `scale`."""
-
-        def log_posterior(some: Particles) -> Array:
-            return -(squares(some.effects) + squares(scale * some.errors)) / 2
-
         patients, n, dimensions = particles.effects.shape
         guess = Normal.fit(particles.effects, scale * particles.errors, particles.weights)
-        parents: Indices = systematic(particles.weights, uniform(seeds, 1))
-        particles = particles.take((np.arange(patients)[:, None], parents))
+        rows, parents = np.arange(patients), systematic(particles.weights, uniform(seeds, 1))
+        particles = particles.take((rows[:, None], parents))
         particles.weights[:] = 1 / n
 
-        stride = np.full(patients, FIRST_STRIDE, np.float32)
-        for move in range(1, MOVES + 1):
-            noise = _draw(derive(seeds, move, 0), n, dimensions)
-            effects, log_odds = guess.propose(particles.effects, noise, stride)
-            states, nadirs, errors = self._replay(effects)
-            proposed = Particles(particles.weights, states, effects, nadirs, errors)
-            log_odds += log_posterior(proposed) - log_posterior(particles)
-            accepted = np.log(uniform(derive(seeds, move, 1), n)) < log_odds
-            accepted &= ~np.isnan(nadirs).any(-1)
-            particles.put(accepted, proposed.take(accepted))
-            stride *= np.clip(accepted.mean(-1) / GOOD_ACCEPTANCE, 0.25, 1)
+        stride, travelled = np.full(patients, FIRST_STRIDE, np.float32), np.zeros(patients)
+        for move in range(1, MAX_MOVES + 1):
+            effects, errors = particles.effects[rows], particles.errors[rows]
+            noise = _draw(derive(seeds[rows], move, 0), n, dimensions)
+            moved, log_odds = guess.take(rows).propose(effects, noise, stride[rows])
+            proposed = self.patients(rows)._replay(moved)
+            log_odds += _log_posterior(moved, scale[rows] * proposed.errors)
+            log_odds -= _log_posterior(effects, scale[rows] * errors)
+            accepted = np.log(uniform(derive(seeds[rows], move, 1), n)) < log_odds
+            accepted &= ~np.isnan(proposed.nadirs).any(-1)
+            patient, particle = np.nonzero(accepted)
+            particles.put((rows[patient], particle), proposed.take(accepted))
+
+            acceptance = accepted.mean(-1)
+            travelled[rows] += acceptance * stride[rows] ** 2
+            stride[rows] *= np.clip(acceptance / GOOD_ACCEPTANCE, 0.25, 1)
+            rows = rows[travelled[rows] < ENOUGH_TRAVEL]
+            if not len(rows):
+                break
         return particles
 
     def _untreated(self, effects: Array) -> State:
@@ -146,9 +151,11 @@ class Sampler:
         own[..., varying] = effects[..., : len(varying)]
         return self.model.individuals(self.chart, own)
 
-    def _replay(self, effects: Array) -> tuple[Array, Array, Array]:
+    def _replay(self, effects: Array) -> Particles:
+        """Equally weighted particles with these effects, through all their occasions."""
         occasions = effects[..., len(varying_effects(self.model)) :]
-        return self._follow(self._untreated(effects), occasions, 0)
+        states, nadirs, errors = self._follow(self._untreated(effects), occasions, 0)
+        return Particles(_equal_weights(effects), states, effects, nadirs, errors)
 
     def _follow(self, state: State, effects: Array, first: int) -> tuple[Array, Array, Array]:
         """States, nadirs and errors, through as many occasions from `first` as have `effects`."""
@@ -167,6 +174,14 @@ class Sampler:
 def varying_effects(model: Model) -> Indices:
     """Which of the individual parameters differ between patients."""
     return np.flatnonzero(model.task.parameters.variances)
+
+
+def _log_posterior(effects: Array, errors: Array) -> Array:
+    return -(squares(effects) + squares(errors)) / 2
+
+
+def _equal_weights(effects: Array) -> Values:
+    return np.full(effects.shape[:2], 1 / effects.shape[1])
 
 
 def _by_occasion(effects: Array) -> Array:

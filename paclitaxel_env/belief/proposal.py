@@ -40,6 +40,9 @@ class Normal(NamedTuple):
         mean = ((centre @ slopes - mean_error) * trust) @ _t(slopes) @ _t(colour) @ colour
         return cls(*(array.astype(np.float32) for array in (mean, whiten, colour)))
 
+    def take(self, rows: NDArray[np.int64]) -> "Normal":
+        return Normal(*(array[rows] for array in self))
+
     def propose(self, effects: Array, noise: Array, stride: Array) -> tuple[Array, Array]:
         """Crank–Nicolson steps, and the log of q(back) / q(forth) for each.
 

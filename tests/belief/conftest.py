@@ -1,3 +1,6 @@
+import copy
+import functools
+
 import numpy as np
 import pytest
 
@@ -14,6 +17,7 @@ def treat():
     They get one action throughout, or else what da-guided chooses.
     """
 
+    @functools.cache
     def run(n, task=PACLITAXEL, action=None):
         simulator, ids = Simulator(task), np.arange(n)
         patients = simulator.admit(stream_seeds("validation", 0, ids))
@@ -26,4 +30,4 @@ def treat():
             nadirs.append(outcome.nadir)
         return [Chart.from_observation(batch, task) for batch in observations], actions, nadirs
 
-    return run
+    return lambda *arguments, **options: copy.deepcopy(run(*arguments, **options))

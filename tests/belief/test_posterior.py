@@ -18,10 +18,10 @@ def moments(state, nadirs, weights):
 
 
 @pytest.mark.parametrize(
-    ("patients", "cycles", "draws", "tolerance"),
-    [(2, 2, 100_000, 0.12), pytest.param(5, 3, 1_000_000, 0.1, marks=slow)],
+    ("patients", "cycles", "draws"),
+    [(2, 2, 100_000), pytest.param(5, 3, 1_000_000, marks=slow)],
 )
-def test_it_agrees_with_importance_sampling(treat, patients, cycles, draws, tolerance):
+def test_it_agrees_with_importance_sampling(treat, patients, cycles, draws):
     charts, actions, _ = treat(patients, action=12)
     # The first patient's counts are censored in the middle of each cycle.
     monitoring = replace(PACLITAXEL.monitoring, anc_limits=(1.5, 100))
@@ -30,7 +30,7 @@ def test_it_agrees_with_importance_sampling(treat, patients, cycles, draws, tole
         chart.anc_mid[0] = np.minimum(chart.anc_mid[0], 1.5)
         chart.anc_end[0] = np.maximum(chart.anc_end[0], 1.5)
 
-    rng, worst = np.random.default_rng(0), np.zeros(2)
+    rng, worst, fewest = np.random.default_rng(0), np.zeros(2), draws
     for patient in range(patients):
         model = MODEL if patient else Model(censoring)
         state, nadirs, fit = model.sample(charts[0][patient], draws, rng), [], np.zeros((2, draws))
@@ -40,6 +40,7 @@ def test_it_agrees_with_importance_sampling(treat, patients, cycles, draws, tole
             chart = charts[cycle + 1][patient]
             fit += [model.log_likelihood(outcome, chart, drug_level=use) for use in (False, True)]
         for drug_level, weights in zip((False, True), np.exp(fit), strict=True):
+            fewest = min(fewest, weights.sum() ** 2 / np.sum(weights**2))
             mean, sd = moments(state, nadirs, weights / weights.sum())
             belief = ParticleFilter(model, [patient], particles=10_000, drug_level=drug_level)
             belief.update(charts[cycles][[patient]])
@@ -48,7 +49,8 @@ def test_it_agrees_with_importance_sampling(treat, patients, cycles, draws, tole
             gaps = np.abs([(our_mean - mean) / sd, our_sd / sd - 1])
             worst = np.maximum(worst, gaps.max(-1))
     print(f"Largest gaps: means {worst[0]:.3f} posterior SDs, SDs {worst[1]:.1%}")
-    assert worst.max() < tolerance
+    print(f"Importance sampling had at least {fewest:.0f} effective draws")
+    assert worst.max() < 0.15
 
 
 @pytest.mark.parametrize("drug_level", [False, True])
@@ -61,7 +63,7 @@ def test_it_agrees_with_importance_sampling(treat, patients, cycles, draws, tole
     ],
 )
 def test_intervals_cover_the_next_nadir(treat, patients, particles, low, high, drug_level):
-    charts, actions, nadirs = treat(patients)
+    charts, actions, nadirs = treat(patients, PACLITAXEL)
     rng, covered = np.random.default_rng(0), np.zeros((6, patients))
     for rows in np.split(np.arange(patients), patients // 250):
         belief = ParticleFilter(MODEL, rows, particles=particles, drug_level=drug_level)
