@@ -206,7 +206,8 @@ def _new_dataset(dataset_id: str, overwrite: bool) -> Iterator[Path]:
 
     if not re.fullmatch(r"([-\w]{2,100}/){0,4}[-\w]{1,100}-v\d{1,9}", str(dataset_id), re.ASCII):
         raise InputError(f"A dataset's id looks like paclitaxel/standard-v0, not {dataset_id!r}.")
-    root, target = get_dataset_path(), get_dataset_path(dataset_id)
+    root = get_dataset_path().absolute()  # Minari can't write to a relative path
+    target = root / dataset_id
     check_folder(target)
 
     def check_target() -> None:

@@ -94,6 +94,11 @@ def test_a_dataset_is_replaced_only_when_asked(cli):
     assert files().keys() == before.keys()
 
 
+def test_minaris_folder_may_be_a_relative_path(monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "datasets")
+    assert collect("standard", patients=2).total_episodes == 2
+
+
 def test_a_folder_that_is_no_dataset_is_never_replaced():
     Path("datasets/notes-v0").mkdir(parents=True)
     with pytest.raises(InputError, match="is not a dataset"):

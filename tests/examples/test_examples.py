@@ -39,7 +39,7 @@ def test_the_sweep_tunes_on_validation_patients_and_scores_one_winner():
 def test_the_learner_trains_logs_and_reloads(cli):
     assert cli("train", f"{LEARNER},patients=10000", "--out", "run").exit_code == 0
     events = EventAccumulator("run").Reload()
-    assert {"train/return", "validation/score"} <= set(events.Tags()["tensors"])
+    assert {"train/return", "validation/score"} <= set(events.Tags()["scalars"])
     assert score("./run") > 2
 
 
