@@ -53,8 +53,8 @@ class Course(NamedTuple):
 class Fit:
     def __init__(self, model: Model, history: History, particles: int) -> None:
         person, timeline = history.person, timeline_of(history)
-        covariates = person.sex, person.age, person.bsa, person.bilirubin, person.anc0
-        chart = Chart.untreated(*([value] for value in covariates))
+        assert person.bilirubin is not None  # the reader refuses a history without it
+        chart = Chart.untreated([person.sex], person.age, person.bsa, person.bilirubin, person.anc0)
         self._sampler = sampler = Sampler(model, chart, timeline, derive([SEED], 0))
 
         cloud, surprises = sampler.prior(particles), []

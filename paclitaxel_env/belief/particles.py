@@ -5,6 +5,7 @@ give. Resampling alone would leave ever fewer distinct patients, so Metropolisâ€
 it, each of which replays the whole history. Surprising samples are taken in by parts (tempering).
 """
 
+import copy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -45,7 +46,7 @@ class Particles(NamedTuple):
 
     def put(self, index: Any, particles: "Particles") -> None:
         for array, values in zip(self, particles, strict=True):
-            array[index] = values
+            np.asarray(array)[index] = values
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ class Sampler:
 
     def weigh(self, particles: Particles, since: int) -> Particles:
         """Take in the samples from number `since` on. No failed particle is left afterwards."""
-        particles = Particles(*(array.copy() for array in particles))
+        particles = copy.deepcopy(particles)
         occasions, n = particles.nadirs.shape[-1], particles.weights.shape[1]
         rows, left = np.arange(len(self.seeds)), np.ones(len(self.seeds))
         for stage in range(MAX_STAGES):

@@ -1,7 +1,10 @@
 """The belief as a few numbers, appended to the observation."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium.spaces import Box
+from numpy.typing import NDArray
 
 from paclitaxel_env.belief.filter import ParticleFilter
 from paclitaxel_env.belief.particles import varying_effects
@@ -65,5 +68,5 @@ class BeliefSummary:
         return mean[:, 0], np.sqrt(weights @ (values - mean) ** 2)[:, 0]
 
 
-def _join(observations: Observations, summary: Values) -> Observations:
+def _join(observations: NDArray[Any], summary: Values) -> Observations:
     return np.concatenate([observations, summary], -1, dtype=np.float32)

@@ -47,4 +47,4 @@ def systematic(weights: Values, offsets: NDArray[Any]) -> NDArray[np.int64]:
 
 def quantiles(values: NDArray[Any], weights: Values, levels: ArrayLike) -> NDArray[Any]:
     """Of one patient's (particles, ...) values: (levels, ...)."""
-    return np.quantile(values, levels, 0, weights=weights, method="inverted_cdf")  # type: ignore[arg-type]
+    return np.quantile(values, np.asarray(levels), 0, weights=weights, method="inverted_cdf")
