@@ -101,7 +101,9 @@ def accuracy_of(found: Values, truth: Values, trial: Trial) -> Accuracy:
     too_low = truth[..., 0] < COLLAPSE * trial.patients.circ0[:, None]
     sound = ~np.logical_or.accumulate(too_low | ~solved, axis=1)
     collapsed = solved & ~sound
-    right_grades = grade_of(found[collapsed, 0]) == grade_of(truth[collapsed, 0])
+    nadirs = found[collapsed, 0]  # NaN where the solver failed
+    right_grades = grade_of(np.nan_to_num(nadirs)) == grade_of(truth[collapsed, 0])
+    right_grades &= ~np.isnan(nadirs)
 
     error, size = abs(found - truth)[sound], truth[sound]
     counts = [0, 2] if trial.task.monitoring.anc_mid_time is None else [0, 1, 2]
@@ -109,10 +111,14 @@ def accuracy_of(found: Values, truth: Values, trial: Trial) -> Accuracy:
     level = error[:, 3] / np.maximum(size[:, 3], trial.task.monitoring.drug_level_limits[0])
     return Accuracy(
         cycles=int(sound.sum()),
-        within_tight=float(np.mean(tight <= 1)),
-        worst_of_loose=float(loose.max()),
-        drug_level=float(level.max()),
-        time_above=float(error[:, 4].max()),
+        within_tight=_share(tight <= 1),
+        worst_of_loose=float(loose.max(initial=0)),
+        drug_level=float(level.max(initial=0)),
+        time_above=float(error[:, 4].max(initial=0)),
         collapsed_cycles=int(collapsed.sum()),
-        collapsed_grades=float(right_grades.mean()) if collapsed.any() else 1.0,
+        collapsed_grades=_share(right_grades),
     )
+
+
+def _share(right: NDArray[np.bool_]) -> float:
+    return float(right.mean()) if right.size else 1.0

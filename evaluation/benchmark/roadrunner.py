@@ -1,6 +1,7 @@
 """The same model in libRoadRunner, which compiles it with LLVM and solves it with CVODE."""
 
-from contextlib import suppress
+import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +12,7 @@ from paclitaxel_env.evaluation.benchmark.speed import Workload
 from paclitaxel_env.model.parameters import EXPOSURE_THRESHOLD, INDIVIDUAL, MICROMOL_PER_MG
 
 TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6)
-GRID = 0.5  # h between the points from which the nadir and the time above are read
+GRID = 0.5  # h, at most, between the points from which the nadir and the time above are read
 
 _LEVEL = "(cent / V1)"
 _TO_PER1 = f"(VM_TR * {_LEVEL} / (KM_TR + {_LEVEL}) - k21 * per1)"
@@ -43,7 +44,7 @@ class Peer:
         for name, formula in _RATES.items():
             runner.addRateRule(name, formula, False)
         runner.regenerateModel()
-        runner.timeCourseSelections = ["cent", "circ"]
+        runner.timeCourseSelections = ["time", "cent", "circ"]
         order = runner.model.getGlobalParameterIds()
         self._index = np.array([order.index(name) for name in _NAMES], np.int32)
 
@@ -52,11 +53,10 @@ class Peer:
         for tolerance in TOLERANCES:
             self._runner.integrator.relative_tolerance = tolerance
             self._runner.integrator.absolute_tolerance = tolerance * 1e-4
-            with suppress(ValueError):  # it failed where SciPy did not
-                accuracy = accuracy_of(self._solve(trial), truth, trial)
-                if accuracy.meets_target:
-                    return tolerance, accuracy
-        raise ArithmeticError("libRoadRunner does not reach the accuracy at any tolerance.")
+            accuracy = accuracy_of(self._solve(trial), truth, trial)
+            if accuracy.meets_target:
+                return tolerance, accuracy
+        raise ArithmeticError("it does not reach the accuracy at any tolerance.")
 
     def workload(self, trial: Trial) -> Workload:
         """Like SciPy, it is spared the search for the nadir."""
@@ -68,43 +68,44 @@ class Peer:
         return work
 
     def _solve(self, trial: Trial) -> Values:
-        regimen, monitoring = trial.task.regimen, trial.task.monitoring
-        times = np.arange(0, regimen.cycle_length + GRID / 2, GRID)
-        values = np.zeros((*trial.actions.shape, 5))
+        monitoring = trial.task.monitoring
+        values = np.full((*trial.actions.shape, 5), np.nan)
         for row in range(len(values)):
             for cycle, (patient, parts) in enumerate(self._therapy(trial, row, GRID)):
-                amounts, cells = np.vstack([parts[0][:-1], parts[1]]).T
+                times, amounts, cells = np.vstack(parts).T
                 levels, counts = amounts / patient["V1"], cells * patient["circ0"]
                 values[row, cycle] = (
                     counts.min(),
                     np.interp(monitoring.anc_mid_time or np.nan, times, counts),
                     counts[-1],
                     np.interp(monitoring.drug_level_time, times, levels),
-                    _hours_above(levels),
+                    _hours_above(times, levels),
                 )
         return values
 
-    def _therapy(self, trial: Trial, row: int, grid: float | None) -> Any:
+    def _therapy(
+        self, trial: Trial, row: int, grid: float | None
+    ) -> Iterator[tuple[dict[str, float], list[Values]]]:
         """Each cycle until one fails: its parameters, and the output in and after the infusion."""
         regimen, model = trial.task.regimen, self._runner.model
         start = np.array([trial.task.parameters.ftr] + [0.0] * 3 + [1.0] * 6)
         model.setGlobalParameterValues(self._index[_FTR:], start)
-        spans = regimen.infusion_length, regimen.cycle_length - regimen.infusion_length
+        stops = sorted({0.0, regimen.infusion_length, regimen.cycle_length})
         for patient, dose in trial.cycles_of(row):
             parts = []
-            for hours, rate in zip(spans, (dose * MICROMOL_PER_MG / spans[0], 0.0), strict=True):
+            for begin, end in pairwise(stops):
+                rate = dose * MICROMOL_PER_MG / end if begin == 0 else 0.0
                 values = np.array([*patient.values(), rate])
                 model.setGlobalParameterValues(self._index[: _INFUSION + 1], values)
+                intervals = math.ceil((end - begin) / grid) if grid else 1
                 try:
-                    parts.append(
-                        self._runner.simulate(0, hours, round(hours / (grid or hours)) + 1)
-                    )
+                    parts.append(self._runner.simulate(begin, end, intervals + 1))
                 except RuntimeError:
                     return
             yield patient, parts
 
 
-def _hours_above(levels: Values) -> float:
+def _hours_above(times: Values, levels: Values) -> float:
     """With straight lines between the points."""
     low, high = np.sort([levels[:-1], levels[1:]], axis=0)
-    return GRID * np.clip((high - EXPOSURE_THRESHOLD) / (high - low + 1e-300), 0, 1).sum()
+    return np.diff(times) @ np.clip((high - EXPOSURE_THRESHOLD) / (high - low + 1e-300), 0, 1)
