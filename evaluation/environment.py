@@ -1,5 +1,6 @@
 """The task that `--env` names."""
 
+import importlib.util
 from pathlib import Path
 
 from paclitaxel_env.contract.importing import describe, make_importable
@@ -22,10 +23,7 @@ def read_env(env: str | Task) -> Task:
             raise unknown_name("env option", name, TASK_OPTIONS)
     place, _, id = spec.target.rpartition(":")
     if place.endswith(".py"):
-        if not Path(place).is_file():
-            raise InputError(f"There is no file {place}.")
-        make_importable(Path(place).resolve().parent)
-        place = Path(place).stem
+        place = _module_of(Path(place))
     elif place:
         make_importable(Path.cwd())
     try:
@@ -34,3 +32,14 @@ def read_env(env: str | Task) -> Task:
         raise
     except Exception as error:
         raise InputError(f"Can't import {place}: {describe(error)}") from error
+
+
+def _module_of(file: Path) -> str:
+    """The name under which a file is imported. A task's import string needs one."""
+    if not file.is_file():
+        raise InputError(f"There is no file {file}.")
+    make_importable(file.resolve().parent)
+    spec = None if "." in file.stem else importlib.util.find_spec(file.stem)
+    if spec is None or Path(spec.origin or "").resolve() != file.resolve():
+        raise InputError(f"Rename {file}: `import {file.stem}` does not lead to this file.")
+    return file.stem

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from paclitaxel_env import layout as at
+from paclitaxel_env.cohort import SEXES
 from paclitaxel_env.errors import InputError
 from paclitaxel_env.layout import Layout, Monitored, Observations
+from paclitaxel_env.model.population import COVARIATES
 from paclitaxel_env.model.records import Outcome
 from paclitaxel_env.task import Task
 
@@ -79,16 +81,26 @@ class Chart:
         task: Monitored = _DEFAULT_TASK,
     ) -> Self:
         """Charts before the first dose. The covariates broadcast."""
-        if not np.isin(sex, ("female", "male")).all():
+        if not np.isin(sex, SEXES).all():
             raise InputError(f"sex must be 'female' or 'male', not {sex!r}.")
-        numbers = (np.asarray(value, np.float64) for value in (age, bsa, bilirubin, anc0))
+        numbers = [np.asarray(value, np.float64) for value in (age, bsa, bilirubin, anc0)]
+        for name, values in zip(COVARIATES[1:], numbers, strict=True):
+            wrong = values[~(np.isfinite(values) & (values > 0))]
+            if wrong.size:
+                raise InputError(f"{name} must be a finite number above 0, not {wrong[0]:g}.")
         covariates = [np.array(value) for value in np.broadcast_arrays(sex, *numbers)]
         shape = covariates[0].shape
         cycles = [np.full((*shape, task.regimen.cycles), np.nan) for _ in range(4)]
         return cls(*(value[()] for value in (*covariates, np.zeros(shape, np.int64), *cycles)))
 
     def to_observation(self, task: Monitored = _DEFAULT_TASK) -> Observations:
+        """The reverse of `from_observation`."""
         layout = Layout(task)
+        if self.doses.shape[-1] != layout.cycles:
+            raise InputError(
+                f"This chart has {self.doses.shape[-1]} cycles, but the task has {layout.cycles}. "
+                "For a task other than Paclitaxel-v0, pass the task."
+            )
         covariates = self.covariates.reshape(-1, at.HEAD)
         observations = np.empty((len(covariates), layout.size), np.float32)
         at.open_charts(covariates, observations)

@@ -6,7 +6,7 @@ from paclitaxel_env.errors import InputError, check_number, unknown_name
 
 SEXES = ("female", "male")
 
-# What a living adult can have. The model's own population is much narrower.
+# What a living person can have. The model's own population is much narrower.
 POSSIBLE = {"age": (1, 120), "bsa": (0.3, 4), "bilirubin": (0.1, 1000), "anc0": (0.01, 100)}
 
 

@@ -13,6 +13,7 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from paclitaxel_env.cohort import POSSIBLE
+from paclitaxel_env.errors import InputError
 from paclitaxel_env.model.jit import inline, kernel
 from paclitaxel_env.model.population import COVARIATES
 from paclitaxel_env.model.records import ANC_END, ANC_MID, DRUG_LEVEL
@@ -41,6 +42,8 @@ class Monitored(Protocol):
 
 class Layout:
     def __init__(self, task: Monitored) -> None:
+        if not hasattr(task, "monitoring"):
+            raise InputError(f"task must be a Task, such as env.unwrapped.task, not {task!r}.")
         self.monitoring = task.monitoring
         self.cycles = task.regimen.cycles
         self.slot = MID + (task.monitoring.anc_mid_time is not None)

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from paclitaxel_env.cohort import Cohort, check_covariate
-from paclitaxel_env.errors import InputError, check_number, unknown_name
+from paclitaxel_env.errors import InputError, unknown_name
 from paclitaxel_env.layout import Actions, Layout, Observations, add_cycle, open_charts
 from paclitaxel_env.model.compiled import step_patients
 from paclitaxel_env.model.constants import Constants
 from paclitaxel_env.model.jit import kernel
 from paclitaxel_env.model.model import Model
-from paclitaxel_env.model.parameters import INDIVIDUAL
+from paclitaxel_env.model.parameters import INDIVIDUAL, check_individual
 from paclitaxel_env.model.patients import Table, draw_covariates, draw_effects, make_states
 from paclitaxel_env.model.population import COVARIATES
 from paclitaxel_env.model.records import EFFECTS, NADIR, Outcome, State
@@ -164,5 +164,5 @@ def _fix_covariates(covariates: Table, fixed: Mapping[str, Any]) -> Mapping[str,
     for name, value in parameters.items():
         if name not in INDIVIDUAL:
             raise unknown_name("parameter", name, INDIVIDUAL)
-        check_number(name, value, 0 if name == "slope" else 0.001, 100_000)
+        check_individual(name, value, label=name)
     return parameters

@@ -1,6 +1,6 @@
 """A task as data. A new task is a new record: change one with `dataclasses.replace`."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Self
@@ -14,6 +14,8 @@ from paclitaxel_env.errors import (
     check_number,
     check_positive,
     check_type,
+    unbox,
+    unbox_fields,
     unknown_name,
 )
 from paclitaxel_env.grades import GRADES
@@ -33,17 +35,20 @@ class Regimen:
     doses: tuple[float, ...] = tuple(range(60, 251, 5))  # mg/m², rising
 
     def __post_init__(self) -> None:
+        unbox_fields(self)
         check_number("regimen.cycles", self.cycles, 1, 100, whole=True)
         check_number("regimen.cycle_length", self.cycle_length, 1, 2016)
         check_number("regimen.infusion_length", self.infusion_length, 0.1, self.cycle_length)
         doses = _freeze_numbers(self, "regimen.doses", 0, 1000)
         if not 1 <= len(doses) <= 1000:
             raise InputError(f"regimen.doses must hold 1 to 1,000 doses, not {len(doses)}.")
-        if any(higher - lower < 0.01 for lower, higher in pairwise(doses)):
+        if any(round(higher - lower, 9) < 0.01 for lower, higher in pairwise(doses)):
             raise InputError("regimen.doses must rise, by at least 0.01 from one to the next.")
 
     def nearest_action(self, dose: ArrayLike) -> NDArray[np.int64]:
         """The index of the nearest dose (mg/m²), and of the lower where two are as near."""
+        if np.asarray(dose).dtype.kind not in "fiu":
+            raise InputError(f"A dose must be a number, not {dose!r}.")
         if np.isnan(dose).any():
             raise InputError("A dose must be a number, not NaN.")
         doses = np.array(self.doses)
@@ -62,7 +67,8 @@ class Regimen:
                 return array.astype(np.int64, copy=False)
             wrong = array[(array < 0) | (array >= len(self.doses))].flat[0].item()
         elif array.ndim and array.size:
-            wrong = array.ravel()[:1].tolist()[0]
+            given = map(unbox, np.asarray(actions, object).flat)
+            wrong = next((one for one in given if type(one) is not int), actions)
         raise InputError(
             f"An action must be an integer from 0 to {len(self.doses) - 1}, the index of a dose "
             f"from {self.doses[0]:g} to {self.doses[-1]:g} mg/m², not {wrong!r}."
@@ -81,6 +87,7 @@ class Monitoring:
     anc_limits: tuple[float, float] = (0.01, 100.0)  # 10⁹/L
 
     def __post_init__(self) -> None:
+        unbox_fields(self)
         check_positive("monitoring.drug_level_time", self.drug_level_time)
         if self.anc_mid_time is not None:
             check_positive("monitoring.anc_mid_time", self.anc_mid_time)
@@ -129,7 +136,8 @@ class Task:
     def with_options(self, **options: Any) -> Self:
         """This task under the envs' keywords: any of `TASK_OPTIONS`."""
         task = self
-        for name, value in options.items():
+        for name, given in options.items():
+            value = unbox(given)
             if name == "rewards":
                 task = replace(task, rewards=value)
             elif name == "sample_day":
@@ -158,7 +166,7 @@ def _freeze_numbers(record: object, name: str, low: float, high: float) -> tuple
     """Check a list of numbers, and store it as a tuple of floats, so equal tasks hash alike."""
     attribute = name.rpartition(".")[2]
     given = getattr(record, attribute)
-    if isinstance(given, str) or not isinstance(given, Iterable):
+    if isinstance(given, str | bytes | Mapping | Set) or not np.iterable(given):
         raise InputError(f"{name} must be a list of numbers, not {given!r}.")
     values = list(given)
     for value in values:

@@ -41,12 +41,12 @@ def register_task(id: str, task: str) -> None:
 
     `task` is an import string, such as "my_tasks:GENTLE", so that the env's spec survives JSON.
     """
-    if not isinstance(task, str) or ":" not in task:
+    if not isinstance(task, str) or not all(task.partition(":")):
         raise InputError("Give the task as an import string, such as f'{__name__}:MY_TASK'.")
     gym.register(id, entry_point=_SINGLE, vector_entry_point=_VECTOR, kwargs={"task": task})
 
 
-def resolve_task(task: Task | str, **options: Any) -> Task:
+def resolve_task(task: Task | str = PACLITAXEL, **options: Any) -> Task:
     """A task, or its import string, under the envs' keywords."""
     if isinstance(task, str):
         module, _, name = task.partition(":")

@@ -21,11 +21,16 @@ METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps":
 
 
 def make_simulator(
-    task: Task | str, cohort: CohortSource, render_mode: str | None, options: Mapping[str, Any]
+    task: Task | str,
+    cohort: CohortSource,
+    render_mode: str | None,
+    options: Mapping[str, Any],
+    own_keywords: tuple[str, ...] = (),
 ) -> Simulator:
     for name in options:
         if name not in TASK_OPTIONS:
-            raise unknown_name("keyword", name, (*TASK_OPTIONS, "cohort", "render_mode"))
+            allowed = (*TASK_OPTIONS, "cohort", "render_mode", *own_keywords)
+            raise unknown_name("keyword", name, allowed)
     if render_mode is not None and render_mode not in METADATA["render_modes"]:
         raise unknown_name("render_mode", render_mode, METADATA["render_modes"])
     if cohort is not None and not isinstance(cohort, Cohort):

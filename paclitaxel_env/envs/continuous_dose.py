@@ -21,7 +21,9 @@ def nearest_actions(regimen: Regimen, action: ArrayLike) -> Actions:
     """From (..., 1), where −1 is the lowest dose and +1 the highest, to (...) indices."""
     values = np.asarray(action)
     if values.dtype.kind not in "fiu" or values.shape[-1:] != (1,) or not np.isfinite(values).all():
-        raise InputError(f"A continuous action must be one number from −1 to 1, not {action!r}.")
+        raise InputError(
+            f"A continuous action must be an array of one number from −1 to 1, not {action!r}."
+        )
     ends = regimen.doses[0], regimen.doses[-1]
     return regimen.nearest_action(np.interp(values[..., 0], (-1, 1), ends))
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from paclitaxel_env.chart import Chart
 from paclitaxel_env.grades import GRADE_EDGES
-from paclitaxel_env.model.records import CYCLE, State
+from paclitaxel_env.model.records import CYCLE, MARROW
 from paclitaxel_env.simulator import Patients, Simulator
 
 
@@ -17,19 +17,19 @@ def render(mode: str, simulator: Simulator, patient: Patients) -> str | NDArray[
 def _title(chart: Chart) -> str:
     return (
         f"{chart.sex}, {chart.age:.0f} years, BSA {chart.bsa:.2f} m², "
-        f"bilirubin {chart.bilirubin:.1f} µmol/L, baseline count {chart.anc0:.2f} 10⁹/L"
+        f"bilirubin {chart.bilirubin:.1f} µmol/L, baseline count {chart.anc0:.2f} × 10⁹/L"
     )
 
 
 def _table(chart: Chart) -> str:
-    rows = [
+    rows: list[tuple[str, ...]] = [
         ("cycle", "dose", "drug_level", "anc_mid", "anc_end"),
         ("", "mg/m²", "µmol/L", "10⁹/L", "10⁹/L"),
     ]
-    columns = (chart.doses, chart.drug_level, chart.anc_mid, chart.anc_end)
+    columns = (chart.drug_level, chart.anc_mid, chart.anc_end)
     for cycle in range(chart.cycle):
         cells = ("-" if np.isnan(column[cycle]) else f"{column[cycle]:.3g}" for column in columns)
-        rows.append((str(cycle + 1), *cells))  # type: ignore[arg-type]
+        rows.append((str(cycle + 1), f"{chart.doses[cycle]:g}", *cells))
     return "\n".join([_title(chart), *("".join(f"{c:>12}" for c in row) for row in rows), ""])
 
 
@@ -39,16 +39,15 @@ def _picture(chart: Chart, simulator: Simulator, patient: Patients) -> NDArray[n
 
     regimen, monitoring = simulator.task.regimen, simulator.task.monitoring
     starts = np.arange(regimen.cycles) * regimen.cycle_length / 24
-    figure = Figure(figsize=(8, 4.8), dpi=100, layout="constrained")
-    counts, doses = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    figure = Figure(figsize=(8, 5.6), dpi=100, layout="constrained")
+    counts, doses = figure.subplots(2, sharex=True, height_ratios=(4, 1))
 
     edges = (150, *GRADE_EDGES, 0.007)
     for grade, shade in enumerate(("0.93", "1", "1", "1", "0.82")):
         counts.axhspan(edges[grade + 1], edges[grade], facecolor=shade, edgecolor="0.75", lw=0.5)
-    middles = np.sqrt(np.multiply(edges[:-1], edges[1:]))
-    grades = counts.secondary_yaxis("right")
-    grades.set_yticks(middles, [f"grade {grade}" for grade in range(len(middles))], fontsize=6)
-    grades.tick_params(which="both", length=0)
+        middle = np.sqrt(edges[grade] * edges[grade + 1])
+        beside = counts.get_yaxis_transform()
+        counts.text(1.01, middle, f"grade {grade}", transform=beside, va="center", fontsize=7)
 
     actions = regimen.nearest_action(chart.doses[None, : chart.cycle])
     hours, truth = simulator.counts(_before_treatment(patient), actions, points=42)
@@ -60,10 +59,11 @@ def _picture(chart: Chart, simulator: Simulator, patient: Patients) -> NDArray[n
     counts.set(yscale="log", ylim=(edges[-1], edges[0]), ylabel="neutrophils (10⁹/L)")
     counts.yaxis.set_major_formatter("{x:g}")
     counts.set_title(_title(chart), fontsize=10)
-    counts.legend(loc="upper right", ncols=2)
+    figure.legend(loc="outside lower right", ncols=2, frameon=False)
 
-    doses.bar(starts, np.nan_to_num(chart.doses), width=end / 4, align="edge", color="0.35")
-    doses.set(xlim=(-2, starts[-1] + end + 2), ylim=(0, 1.05 * regimen.doses[-1] or 1))
+    span = regimen.cycles * end
+    doses.bar(starts, np.nan_to_num(chart.doses), width=min(span / 60, end / 2), color="0.35")
+    doses.set(xlim=(-0.02 * span, 1.02 * span), ylim=(0, 1.05 * regimen.doses[-1] or 1))
     doses.set(xlabel="time (days)", ylabel="dose (mg/m²)")
 
     canvas = FigureCanvasAgg(figure)
@@ -73,5 +73,5 @@ def _picture(chart: Chart, simulator: Simulator, patient: Patients) -> NDArray[n
 
 def _before_treatment(patient: Patients) -> Patients:
     states = patient.states.copy()
-    states[:, CYCLE:] = np.arange(CYCLE, len(State.fields)) >= State.fields.index("stem")
+    states[:, CYCLE:MARROW], states[:, MARROW:] = 0, 1  # no drug, and all cells at baseline
     return patient._replace(states=states)

@@ -53,7 +53,7 @@ class PaclitaxelVectorEnv(VectorEnv):  # type: ignore[type-arg]
         check_number("num_envs", num_envs, 1, MAX_LANES, whole=True)
         if autoreset_mode not in [*AutoresetMode, *(mode.value for mode in AutoresetMode)]:
             raise unknown_name("autoreset_mode", autoreset_mode, (m.value for m in AutoresetMode))
-        self._simulator = make_simulator(task, cohort, render_mode, options)
+        self._simulator = make_simulator(task, cohort, render_mode, options, ("autoreset_mode",))
         self.task = self._simulator.task
         self.briefing = Briefing.of(self.task)
         self.num_envs, self.render_mode = int(num_envs), render_mode
@@ -136,10 +136,11 @@ class PaclitaxelVectorEnv(VectorEnv):  # type: ignore[type-arg]
         """Each lane's new seed, and whether it has one."""
         if seed is None:
             return self._seeds, np.zeros(self.num_envs, bool)
-        if np.ndim(seed) == 0:
+        if not np.iterable(seed):
             check_number("seed", seed, 0, MAX_SEED - self.num_envs + 1, whole=True)
             lanes = np.arange(self.num_envs, dtype=np.uint64)
             return lanes + np.uint64(seed), np.ones(self.num_envs, bool)
+        seed = list(seed)
         if len(seed) != self.num_envs:
             raise InputError(f"Give one seed or {self.num_envs}, not {len(seed)}.")
         for one in seed:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from paclitaxel_env.chart import Chart
-from paclitaxel_env.errors import InputError, check_number
+from paclitaxel_env.errors import InputError, check_number, check_type
 from paclitaxel_env.model.constants import pack
 from paclitaxel_env.model.likelihood import log_density
 from paclitaxel_env.model.patients import draw_covariates, draw_effects, make_states
@@ -33,15 +33,19 @@ class Model:
 
     States have any shape, and broadcast against the other arguments as NumPy arrays do:
     `model.predict(state[..., None], np.arange(39))` tries every dose on every patient.
+
+    `Model(task)` has the task's true patients. A planner takes `briefing.model`, the told ones.
     """
 
     def __init__(self, task: Task) -> None:
+        check_type("task", task, Task)
         self.task = task
         self.constants = pack(task)  # for the kernels of `paclitaxel_env.model.compiled`
         self.doses = np.array(task.regimen.doses, np.float32)  # mg/m², by action
 
     def draw_charts(self, n: int, rng: Randomness) -> Chart:
         """`n` untreated patients from the population. Seeds are one, or one for each."""
+        check_number("n", n, 0, whole=True)
         covariates = np.full((n, len(COVARIATES)), np.nan, np.float32)
         draw_covariates(self.constants, _seeds(rng, (n,)), covariates)
         male, age, bsa, bilirubin, anc0 = covariates.T
@@ -50,6 +54,7 @@ class Model:
 
     def sample(self, chart: Chart, n: int, rng: Randomness) -> State:
         """`n` untreated draws from the prior for each chart's covariates: (*chart.shape, n)."""
+        check_type("chart", chart, Chart)
         check_number("n", n, 1, whole=True)
         seeds = _seeds(rng, (*chart.shape, n))
         effects = np.empty((len(seeds), EFFECTS), np.float32)
@@ -66,10 +71,8 @@ class Model:
         padding = (1,) * (len(shape) - len(chart.shape))
         covariates = chart.covariates.reshape(*chart.shape, *padding, len(COVARIATES))
         shape = np.broadcast_shapes(shape, covariates.shape[:-1])
-        covariates, drawn = (
-            _table(covariates, shape, len(COVARIATES)),
-            _table(effects, shape, EFFECTS),
-        )
+        covariates = _table(covariates, shape, len(COVARIATES))
+        drawn = _table(effects, shape, EFFECTS)
         states = np.empty((len(drawn), len(State.fields)), np.float32)
         in_parallel(
             lambda rows: make_states(self.constants, covariates[rows], drawn[rows], states[rows]),

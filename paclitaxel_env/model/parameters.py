@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from paclitaxel_env.errors import check_number, check_positive, check_type
+from paclitaxel_env.errors import check_number, check_type, unbox_fields
 
 MOLAR_MASS = 853.906  # g/mol
 MICROMOL_PER_MG = 1000 / MOLAR_MASS
@@ -18,6 +18,14 @@ INDIVIDUAL = (
     *("MTT", "slope", "gamma", "circ0"),
 )
 
+# The solver's marrow steps last an hour or more, which is too long for a faster marrow.
+_LOWEST = {"MTT": 10, "slope": 0, "gamma": 0}
+
+
+def check_individual(name: str, value: object, label: str) -> None:
+    """Refuse a value of one of `INDIVIDUAL` that the solver is not made for."""
+    check_number(label, value, _LOWEST.get(name, 0.001), 100_000)
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -25,6 +33,9 @@ class Parameter:
 
     typical: float
     variance: float = 0.0
+
+    def __post_init__(self) -> None:
+        unbox_fields(self)
 
 
 @dataclass(frozen=True)
@@ -56,17 +67,18 @@ class Parameters:
     bilirubin_exponent: float = -0.0942
 
     def __post_init__(self) -> None:
+        unbox_fields(self)
         for name in INDIVIDUAL[:-1]:
             parameter = getattr(self, name)
             check_type(f"parameters.{name}", parameter, Parameter)
-            check_positive(f"parameters.{name}.typical", parameter.typical)
+            check_individual(name, parameter.typical, f"parameters.{name}.typical")
             check_number(f"parameters.{name}.variance", parameter.variance, 0, MAX_VARIANCE)
         for name in ("circ0_variance", "V1_occasion_variance", "VM_EL_occasion_variance"):
             check_number(f"parameters.{name}", getattr(self, name), 0, MAX_VARIANCE)
         for name in ("age_exponent", "bsa_exponent", "bilirubin_exponent"):
             check_number(f"parameters.{name}", getattr(self, name), -5, 5)
         check_number("parameters.ftr", self.ftr, 0, 1)
-        check_positive("parameters.male_factor", self.male_factor)
+        check_number("parameters.male_factor", self.male_factor, 0.01, 100)
 
     @property
     def variances(self) -> tuple[float, ...]:

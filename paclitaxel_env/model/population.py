@@ -3,20 +3,26 @@
 from dataclasses import dataclass
 
 from paclitaxel_env.cohort import POSSIBLE
-from paclitaxel_env.errors import InputError, check_number, check_positive, check_type
+from paclitaxel_env.errors import InputError, check_flag, check_number, check_type, unbox_fields
 
 COVARIATES = ("sex", "age", "bsa", "bilirubin", "anc0")  # in arrays, sex is 1 for a man
 
 
 @dataclass(frozen=True)
 class Spread:
-    """A normal distribution truncated to `low`..`high`; with `log`, a log-normal one."""
+    """A normal distribution truncated to `low`..`high`; with `log`, a log-normal one.
+
+    `low` equal to `high` fixes the value. A range over 5 SD from the median gives its nearer end.
+    """
 
     median: float  # before truncation
     sd: float  # with `log`, of the logarithm
     low: float
     high: float
     log: bool = False
+
+    def __post_init__(self) -> None:
+        unbox_fields(self)
 
 
 @dataclass(frozen=True)
@@ -31,11 +37,13 @@ class Population:
     anc0: Spread = Spread(6.48, 0.4, 1.5, 25, log=True)  # the measured baseline count, 10⁹/L
 
     def __post_init__(self) -> None:
+        unbox_fields(self)
         check_number("population.male_share", self.male_share, 0, 1)
         for name in ("age", "bsa_female", "bsa_male", "bilirubin", "anc0"):
             field, spread = f"population.{name}", getattr(self, name)
             check_type(field, spread, Spread)
-            check_positive(f"{field}.sd", spread.sd)
+            check_number(f"{field}.sd", spread.sd, 0.001, 1000)
+            check_flag(f"{field}.log", spread.log)
             for part in ("median", "low", "high"):
                 possible = POSSIBLE[name.split("_")[0]]
                 check_number(f"{field}.{part}", getattr(spread, part), *possible)

@@ -12,9 +12,8 @@ from scipy.integrate import solve_ivp
 from paclitaxel_env.model.parameters import EXPOSURE_THRESHOLD, MICROMOL_PER_MG
 from paclitaxel_env.task import Task
 
-Compartments = NDArray[
-    np.float64
-]  # Cent, Per1, Per2 in µmol; Stem, Prol, Transit 1–3, Circ in 10⁹/L
+# Cent, Per1 and Per2 in µmol; Stem, Prol, Transit 1–3 and Circ in 10⁹/L.
+Compartments = NDArray[np.float64]
 Individual = Mapping[str, float]  # the names of `INDIVIDUAL`, with any occasion effects applied
 
 MAX_STEPS = 10_000

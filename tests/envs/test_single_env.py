@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env, data_equivalence
+from matplotlib.text import Text
 
-from paclitaxel_env import Chart, InputError
+from paclitaxel_env import Chart, InputError, Regimen, Task
 
 TYPICAL = {"V3": 301, "VM_EL": 35.9 * 1.07, "KM_TR": 1.44, "VM_TR": 175, "k21": 1.12, "Q": 16.8}
 MAN = {"sex": "male", "age": 56, "bsa": 1.8, "bilirubin": 7, "anc0": 6.48}
@@ -152,6 +153,30 @@ def test_a_cohort(tmp_path):
     chart = Chart.from_observation(np.array(observations))
     assert set(zip(chart.sex, chart.age, strict=True)) == {("female", 50), ("male", 70)}
     assert len({info["nadir"] for info in infos}) == 30
+
+
+def test_a_patient_whom_the_solver_fails_is_described():
+    env = gym.make("Paclitaxel-v0").unwrapped
+    env.reset(seed=0, options={"patient": {"parameters": {"slope": 20}}})
+    env._patient.states[:, 0] = np.nan
+    with pytest.raises(InputError, match=r"failed at 200 mg/m² on: V1=nan.* slope=20,"):
+        env.step(28)
+
+
+def test_the_picture_names_the_grades(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(Text, "draw", lambda text, renderer: drawn.append(text.get_text()))
+    env = gym.make("Paclitaxel-v0", render_mode="rgb_array")
+    env.reset(seed=0)
+    env.render()
+    assert {f"grade {grade}" for grade in range(5)} <= set(drawn)
+
+
+def test_the_table_does_not_round_a_dose():
+    env = gym.make("Paclitaxel-v0", task=Task(regimen=Regimen(doses=[102.5])), render_mode="ansi")
+    env.reset(seed=0)
+    env.step(0)
+    assert env.render().splitlines()[-1].split()[1] == "102.5"
 
 
 def test_rendering(env_id):

@@ -79,15 +79,23 @@ def test_mistakes_change_nothing():
     with pytest.raises(gym.error.ResetNeeded):
         envs.step([0, 0])
     envs.reset(seed=0), twin.reset(seed=0)
-    for actions, words in (([0, 39], "not 39"), ([0.0, 1.0], "integer"), ([0], "Give 2 actions")):
+    mistakes = ([0, 39], "not 39"), ([1, 2.5], "not 2.5"), ([1, None], "not None"), ([0], "Give 2")
+    for actions, words in mistakes:
         with pytest.raises(InputError, match=words):
             envs.step(actions)
+    with pytest.raises(InputError, match="seed must be"):
+        envs.reset(seed=[1, [2]])
     with pytest.raises(InputError, match="age"):
         envs.reset(seed=4, options={"patient": {"age": 0}})
     for _ in range(6):
         assert data_equivalence(envs.step([3, 4]), twin.step([3, 4]), exact=True)
     with pytest.raises(gym.error.ResetNeeded, match="Lane 0"):
         envs.step([0, 0])
+
+
+def test_a_misspelt_autoreset_mode():
+    with pytest.raises(InputError, match="Did you mean 'autoreset_mode'"):
+        gym.make_vec("Paclitaxel-v0", 2, auto_reset_mode="SameStep")
 
 
 def test_a_continuous_action_gives_the_nearest_dose():
