@@ -13,10 +13,12 @@ from paclitaxel_env.envs.continuous_dose import ContinuousDoseWrapper
 from paclitaxel_env.envs.discrete_state import DiscreteStateWrapper
 from paclitaxel_env.errors import InputError, Unavailable
 from paclitaxel_env.grades import grade_of
+from paclitaxel_env.layout import Actions, Observations
 from paclitaxel_env.model.model import Model
 from paclitaxel_env.model.parameters import Parameter, Parameters
 from paclitaxel_env.model.population import Population, Spread
-from paclitaxel_env.model.records import Outcome, State
+from paclitaxel_env.model.records import Outcome, State, Track
+from paclitaxel_env.model.seeds import Seeds
 from paclitaxel_env.task import Monitoring, Regimen, Task
 from paclitaxel_env.tasks import PACLITAXEL, SHIFT, WEEKLY, register_task
 
@@ -24,6 +26,7 @@ __all__ = [
     "PACLITAXEL",
     "SHIFT",
     "WEEKLY",
+    "Actions",
     "Agent",
     "BeliefWrapper",
     "Briefing",
@@ -34,6 +37,7 @@ __all__ = [
     "Learner",
     "Model",
     "Monitoring",
+    "Observations",
     "Outcome",
     "Parameter",
     "Parameters",
@@ -41,9 +45,11 @@ __all__ = [
     "Policy",
     "Population",
     "Regimen",
+    "Seeds",
     "Spread",
     "State",
     "Task",
+    "Track",
     "Training",
     "Unavailable",
     "grade_of",

@@ -17,6 +17,7 @@ from paclitaxel_env.task import Task
 Values = NDArray[np.float64]
 
 _DEFAULT_TASK = Task()
+_SEXES = np.array(SEXES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,32 +44,16 @@ class Chart:
         """Read one observation or a batch. `task` may also be an agent's briefing."""
         layout = Layout(task)
         values = _checked(observation, layout)
-        slots = values[..., at.HEAD :].reshape(*values.shape[:-1], layout.cycles, layout.slot)
-        cycle = (slots[..., at.KNOWN] > 0.5).sum(-1)
-        latest_first = cycle[..., None] - 1 - np.arange(layout.cycles)
-        slots = np.take_along_axis(slots, latest_first[..., None], -2)
-        known = latest_first >= 0
-
-        def measured(column: int, centre: float, limits: tuple[float, float]) -> Values:
-            result = np.full(known.shape, np.nan)
-            if column < layout.slot:
-                result[known] = _restore(centre * np.exp(slots[..., column][known]), *limits)
-            return result
-
-        doses = slots[..., at.DOSE] * layout.dose_spread + layout.dose_centre
-        doses = np.array(task.regimen.doses)[task.regimen.nearest_action(doses)]
-        return cls(
-            sex=np.where(values[..., 0] > 0.5, "male", "female")[()],
-            age=_rounded(at.AGE[0] + at.AGE[1] * values[..., 1]),
-            bsa=_rounded(at.BSA[0] + at.BSA[1] * values[..., 2]),
-            bilirubin=_rounded(at.BILIRUBIN[0] * np.exp(at.BILIRUBIN[1] * values[..., 3])),
-            anc0=_rounded(at.ANC0[0] * np.exp(at.ANC0[1] * values[..., 4])),
-            cycle=cycle,
-            doses=np.where(known, doses, np.nan),
-            anc_mid=measured(at.MID, at.COUNT_CENTRE, task.monitoring.anc_limits),
-            anc_end=measured(at.END, at.COUNT_CENTRE, task.monitoring.anc_limits),
-            drug_level=measured(at.LEVEL, at.LEVEL_CENTRE, task.monitoring.drug_level_limits),
-        )
+        shape, rows = values.shape[:-1], values.reshape(-1, layout.size)
+        covariates, completed = np.empty((at.HEAD, len(rows))), np.empty(len(rows), np.int64)
+        cycles = np.full((4, len(rows), layout.cycles), np.nan)
+        limits = task.monitoring.drug_level_limits + task.monitoring.anc_limits
+        tables = layout.slot, layout.doses, layout.dose_codes, limits
+        at.read_charts(*tables, rows, covariates, completed, cycles)
+        male, age, bsa, bilirubin, anc0 = covariates.reshape(at.HEAD, *shape)
+        sex, cycle = _SEXES[male.astype(np.int8)], completed.reshape(shape)[()]
+        by_cycle = cycles.reshape(4, *shape, layout.cycles)
+        return cls(sex, age, bsa, bilirubin, anc0, cycle, *by_cycle)
 
     @classmethod
     def untreated(
@@ -131,7 +116,9 @@ class Chart:
 
     def latest(self, per_cycle: Values) -> Values:
         """The last completed cycle's entry, as in `chart.latest(chart.doses)`. NaN if none."""
-        last = np.maximum(np.asarray(self.cycle)[..., None] - 1, 0)
+        if not self.shape:
+            return per_cycle[max(int(self.cycle) - 1, 0)]
+        last = np.maximum(self.cycle[..., None] - 1, 0)
         return np.take_along_axis(per_cycle, last, -1)[..., 0][()]
 
     def __getitem__(self, index: Any) -> Self:
@@ -141,7 +128,7 @@ class Chart:
 
 def _checked(observation: ArrayLike, layout: Layout) -> Values:
     try:
-        values = np.asarray(observation, np.float64)
+        values = np.array(observation, np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"An observation must be an array of numbers: {error}") from None
     if values.shape[-1:] != (layout.size,):
@@ -152,14 +139,3 @@ def _checked(observation: ArrayLike, layout: Layout) -> Values:
     if not np.isfinite(values).all():
         raise InputError("An observation must be finite, but this holds NaN or infinity.")
     return values
-
-
-def _rounded(values: Values) -> Values:
-    scale = 10.0 ** (4 - np.floor(np.log10(np.maximum(np.abs(values), 1e-12))))
-    return np.rint(values * scale) / scale
-
-
-def _restore(values: Values, low: float, high: float) -> Values:
-    """Measurements, with those at a limit exactly there."""
-    inside = np.where(values > high * (1 - 1e-5), high, _rounded(values))
-    return np.where(values < low * (1 + 1e-5), low, inside)

@@ -5,6 +5,7 @@ finds the last cycle in the same place throughout. A slot holds 1, the dose, the
 `anc_end` and, if the task has it, `anc_mid`; until its cycle is over it holds zeros.
 """
 
+import functools
 import math
 from typing import Protocol, TypeAlias
 
@@ -48,9 +49,7 @@ class Layout:
         self.cycles = task.regimen.cycles
         self.slot = MID + (task.monitoring.anc_mid_time is not None)
         self.size = HEAD + self.cycles * self.slot
-        doses = np.array(task.regimen.doses)
-        self.dose_centre, self.dose_spread = (doses[0] + doses[-1]) / 2, np.ptp(doses) / 2 or 1.0
-        self.dose_codes = ((doses - self.dose_centre) / self.dose_spread).astype(np.float32)
+        self.doses, self.dose_codes = _dose_tables(task.regimen.doses)
 
     def space(self) -> Box:
         ranges = [(0, 1), *(POSSIBLE[name] for name in COVARIATES[1:])]
@@ -63,6 +62,13 @@ class Layout:
         # Whole numbers, so that no rounding puts a value outside.
         low, high = np.floor(np.minimum(ends[0], 0)), np.ceil(np.maximum(ends[1], 0))
         return Box(low.astype(np.float32), high.astype(np.float32))
+
+
+@functools.lru_cache
+def _dose_tables(doses: tuple[float, ...]) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
+    """By action: the dose in mg/m², and its code, from −1 to 1."""
+    centre, spread = (doses[0] + doses[-1]) / 2, (doses[-1] - doses[0]) / 2 or 1.0
+    return np.array(doses), ((np.array(doses) - centre) / spread).astype(np.float32)
 
 
 @inline
@@ -107,3 +113,65 @@ def add_cycle(
         observations[row, HEAD + END] = math.log(outcomes[row, ANC_END] / COUNT_CENTRE)
         if slot > MID:
             observations[row, HEAD + MID] = math.log(outcomes[row, ANC_MID] / COUNT_CENTRE)
+
+
+@kernel
+def read_charts(
+    slot: int,
+    doses: NDArray[np.float64],
+    dose_codes: NDArray[np.float32],
+    limits: tuple[float, float, float, float],
+    observations: NDArray[np.float64],
+    covariates: NDArray[np.float64],
+    completed: NDArray[np.int64],
+    cycles: NDArray[np.float64],
+) -> None:
+    """The reverse of the two above. `limits` are the drug level's and the counts'.
+
+    Fills `covariates` (5, patients), `completed` (patients,) and `cycles` (4, patients, cycles),
+    which holds the doses, `anc_mid`, `anc_end` and the drug levels.
+    """
+    level_low, level_high, count_low, count_high = limits
+    for row in range(len(observations)):
+        values = observations[row]
+        covariates[0, row] = values[0] > 0.5
+        covariates[1, row] = _rounded(AGE[0] + AGE[1] * values[1])
+        covariates[2, row] = _rounded(BSA[0] + BSA[1] * values[2])
+        covariates[3, row] = _rounded(BILIRUBIN[0] * math.exp(BILIRUBIN[1] * values[3]))
+        covariates[4, row] = _rounded(ANC0[0] * math.exp(ANC0[1] * values[4]))
+        cycle = 0
+        for first in range(len(values) - slot, HEAD - 1, -slot):
+            if values[first + KNOWN] > 0.5:
+                cycles[0, row, cycle] = doses[_nearest(dose_codes, values[first + DOSE])]
+                if slot > MID:
+                    mid = COUNT_CENTRE * math.exp(values[first + MID])
+                    cycles[1, row, cycle] = _reported(mid, count_low, count_high)
+                end = COUNT_CENTRE * math.exp(values[first + END])
+                cycles[2, row, cycle] = _reported(end, count_low, count_high)
+                level = LEVEL_CENTRE * math.exp(values[first + LEVEL])
+                cycles[3, row, cycle] = _reported(level, level_low, level_high)
+                cycle += 1
+        completed[row] = cycle
+
+
+@inline
+def _nearest(codes: NDArray[np.float32], code: float) -> int:
+    index = 0
+    while index + 1 < len(codes) and codes[index] + codes[index + 1] < 2 * code:
+        index += 1
+    return index
+
+
+@inline
+def _rounded(value: float) -> float:
+    """To five significant digits, which undoes the rounding of float32."""
+    scale = 10.0 ** (4 - np.floor(math.log10(max(abs(value), 1e-12))))
+    return np.rint(value * scale) / scale
+
+
+@inline
+def _reported(value: float, low: float, high: float) -> float:
+    """A measurement, exactly at a limit if it is there."""
+    if value < low * (1 + 1e-5):
+        return low
+    return high if value > high * (1 - 1e-5) else _rounded(value)

@@ -2,8 +2,8 @@ from typing import Any
 
 import click
 
+from paclitaxel_env.evaluation import collect
 from paclitaxel_env.evaluation.cli import options
-from paclitaxel_env.evaluation.collect import collect
 from paclitaxel_env.evaluation.progress import say
 
 

@@ -9,8 +9,7 @@ from minari.dataset.minari_storage import MinariStorage
 from scipy import stats
 
 from paclitaxel_env import PACLITAXEL, WEEKLY, InputError
-from paclitaxel_env.evaluation import evaluate, load_agent
-from paclitaxel_env.evaluation.collect import collect
+from paclitaxel_env.evaluation import collect, evaluate, load_agent
 from paclitaxel_env.evaluation.harness import PatientSet, treat
 
 

@@ -8,8 +8,7 @@ from click.testing import CliRunner
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from paclitaxel_env import PACLITAXEL, Briefing
-from paclitaxel_env.evaluation import Results, evaluate, load_agent
-from paclitaxel_env.evaluation.collect import collect
+from paclitaxel_env.evaluation import Results, collect, evaluate, load_agent
 
 LEARNER = "examples/learner.py:PolicyGradient"
 
