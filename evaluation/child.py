@@ -7,7 +7,7 @@ import secrets
 import signal
 import sys
 import threading
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO, Self
@@ -15,10 +15,17 @@ from typing import Any, BinaryIO, Self
 import cloudpickle
 import numpy as np
 
-from paclitaxel_env.contract.importing import describe, make_importable, run_file
+from paclitaxel_env.contract.importing import (
+    SourceFile,
+    describe,
+    files_run,
+    make_importable,
+    run_file,
+)
 from paclitaxel_env.contract.spec import Spec
 from paclitaxel_env.errors import InputError
 from paclitaxel_env.evaluation.entrants import Entrant, from_code
+from paclitaxel_env.evaluation.generators import seeded
 from paclitaxel_env.evaluation.harness import AgentFailure, PatientSet, treat
 
 
@@ -28,31 +35,38 @@ class Parcel:
 
     folders: list[str]  # where its imports are
     target: str
-    source: bytes | None
+    file: SourceFile | None
     pickled: bytes | None  # None: it is made again from its file, as not every object pickles
     options: dict[str, Any]
 
     @classmethod
     def pack(cls, entrant: Entrant, agent: Any) -> Self:
-        target = entrant.saved.target if entrant.saved else entrant.target
-        file = target.rpartition(":")[0]
-        source = Path(file).read_bytes() if file.endswith(".py") else None
-        is_trained = entrant.make_learner or entrant.saved
+        remade = entrant.file and not (entrant.make_learner or entrant.saved)
         try:
-            pickled = cloudpickle.dumps(agent) if is_trained or source is None else None
+            pickled = None if remade else _pickle(agent, with_code=entrant.file is None)
         except Exception as error:
             raise AgentFailure(f"on its way to a worker: {describe(error)}") from error
         folders = [str(Path(folder).resolve()) for folder in sys.path]
-        return cls(folders, target, source, pickled, entrant.options)
+        return cls(folders, entrant.target, entrant.file, pickled, entrant.options)
 
+    @seeded(0)  # as in `enter`
     def unpack(self) -> Any:
-        for folder in self.folders:
+        for folder in reversed(self.folders):
             make_importable(Path(folder))
-        file, _, name = self.target.rpartition(":")
-        module = None if self.source is None else run_file(Path(file), self.source)
+        module = run_file(self.file) if self.file else None
         if self.pickled is not None:
             return pickle.loads(self.pickled)
+        name = self.target.rpartition(":")[2]
         return from_code(Spec(name, self.target, self.options), name, getattr(module, name)).agent
+
+
+def _pickle(agent: Any, with_code: bool) -> bytes:
+    """An object may come from an agent's file, by `load_agent`, and no worker can import that."""
+    with ExitStack() as undo:
+        for module in files_run() if with_code else ():
+            cloudpickle.register_pickle_by_value(module)
+            undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(agent)
 
 
 @dataclass(frozen=True)

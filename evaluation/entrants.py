@@ -8,21 +8,27 @@ import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from paclitaxel_env.contract import storage
 from paclitaxel_env.contract.adapters import as_agent
 from paclitaxel_env.contract.agent import Learner
 from paclitaxel_env.contract.importing import (
+    SourceFile,
     describe,
     file_hash,
     fingerprint,
     import_target,
-    load_sb3_policy,
+    source_file,
 )
+from paclitaxel_env.contract.sb3_models import load_policy
 from paclitaxel_env.contract.spec import Spec
 from paclitaxel_env.contract.zoo import ZOO
 from paclitaxel_env.errors import InputError, check_flag, unknown_name
+from paclitaxel_env.evaluation.generators import seeded
+from paclitaxel_env.evaluation.progress import say
+from paclitaxel_env.evaluation.reach import PLAIN, code_hash
 from paclitaxel_env.source_hash import source_hash
 
 
@@ -37,12 +43,14 @@ class Entrant:
     make_learner: Callable[[], Learner] | None = None  # if the harness is to train it
     true_patients: bool = False  # trains on the true patients, not on the model that it is told
     saved: storage.Manifest | None = None  # if it came from a run folder
+    file: SourceFile | None = None  # if its code is in a file that a SPEC named
 
     @property
     def in_zoo(self) -> bool:
         return self.target in ZOO
 
 
+@seeded(0)  # what a file or a constructor draws is the same in every worker
 def enter(thing: Any, *, quick: bool = False) -> Entrant:
     """A SPEC or a class is made, and trained later if it learns. An object is taken as it is."""
     if isinstance(thing, os.PathLike):
@@ -50,36 +58,42 @@ def enter(thing: Any, *, quick: bool = False) -> Entrant:
     if not isinstance(thing, str):
         return _from_object(thing, quick)
     spec = Spec(thing, thing, {}) if "," in thing and Path(thing).is_dir() else Spec.parse(thing)
-    name = spec.options.pop("name", spec.text)
+    name, path = spec.options.pop("name", spec.text), Path(spec.target)
     if spec.target in ZOO:
+        if (path / storage.MANIFEST).is_file():
+            say(f"{spec.target} is the zoo's agent. For the saved one, write ./{spec.target}.")
         found, module = import_target(ZOO[spec.target].target)
         return from_code(spec, name, found, source_hash(module.__name__), quick)
-    if spec.target.endswith(".zip") or Path(spec.target).is_dir():
+    if spec.target.endswith(".zip") or path.is_dir():
         return _from_path(spec, name)
     if spec.target.endswith(".py"):
         raise InputError(f"Say which agent of the file to use, as in {spec.target}:policy.")
     if ":" not in spec.target:
-        if len(Path(spec.target).parts) > 1 or Path(spec.target).exists():
+        if Path(f"{spec.target}.zip").is_file():
+            raise InputError(f"Unknown agent {spec.target!r}. Did you mean '{spec.target}.zip'?")
+        if len(path.parts) > 1 or path.exists():
             raise InputError(f"{spec.target} is neither a saved agent's folder nor a .zip file.")
         raise unknown_name("agent", spec.target, ZOO)
     found, module = import_target(spec.target)
-    place, _, attribute = spec.target.rpartition(":")
-    if place.endswith(".py"):
-        spec = dataclasses.replace(spec, target=f"{Path(place).resolve()}:{attribute}")
-    return from_code(spec, name, found, fingerprint(module), quick)
+    if file := source_file(module):
+        spec = dataclasses.replace(spec, target=f"{file.path}:{spec.target.rpartition(':')[2]}")
+    return dataclasses.replace(from_code(spec, name, found, fingerprint(module), quick), file=file)
 
 
 def _from_object(thing: Any, quick: bool) -> Entrant:
     named = thing if hasattr(thing, "__qualname__") else type(thing)
     module = sys.modules.get(named.__module__)
     spec = Spec(named.__name__, f"{named.__module__}:{named.__qualname__}", {})
-    return from_code(spec, spec.text, thing, fingerprint(module) if module else "", quick)
+    source = fingerprint(module) if module else ""
+    if named.__module__ == "__main__" or "<locals>" in named.__qualname__:
+        source = source[:8] + code_hash(named)[:8]
+    return from_code(spec, spec.text, thing, source, quick)
 
 
 def from_code(spec: Spec, name: str, found: Any, source: str = "", quick: bool = False) -> Entrant:
     """`found` is the class, function or object that the SPEC names, and `source` its hash."""
     options, make_learner, true_patients = dict(spec.options), None, False
-    learns = isinstance(found, type) and hasattr(found, "train") and hasattr(found, "start")
+    learns = _learns(found)
     harness_options: tuple[str, ...] = ("name", "true_patients") if learns else ("name", "wrapper")
     adapter_options = {} if learns else _take_adapter_options(options, found)
     if learns:
@@ -89,7 +103,7 @@ def from_code(spec: Spec, name: str, found: Any, source: str = "", quick: bool =
         _check_names(options, inspect.signature(found).parameters.values(), harness_options)
         make = functools.partial(_instantiate, found, options)
         found, make_learner = make(), make if learns else None
-        options = options_of(found, options)
+        options = _options_of(found, options)
         if learns and not isinstance(found, Learner):
             raise InputError(f"{spec.text} has `train`, so it also needs `save` and `load`.")
     elif options:
@@ -103,27 +117,46 @@ def from_code(spec: Spec, name: str, found: Any, source: str = "", quick: bool =
     )
 
 
+def _learns(found: Any) -> bool:
+    if not (isinstance(found, type) and hasattr(found, "start") and hasattr(found, "train")):
+        return False
+    return not str(found.train.__module__).startswith("torch.")  # which only switches a mode
+
+
 def _from_path(spec: Spec, name: str) -> Entrant:
     path = Path(spec.target)
     if path.suffix == ".zip" and not path.is_dir():
-        agent = as_agent(load_sb3_policy(path), **spec.options)
+        agent = as_agent(load_policy(path), **spec.options)
         return Entrant(name, spec.text, str(path.resolve()), agent, spec.options, file_hash(path))
     for option in spec.options:
         raise InputError(f"A saved agent keeps its options. Give only name=, not {option}=.")
     manifest = storage.read_manifest(path)
-    target = ZOO[manifest.target].target if manifest.target in ZOO else manifest.target
-    try:
-        found, module = import_target(target)
-    except InputError as error:
-        raise InputError(f"The saved agent {path} needs its code, {target}. {error}") from error
+    found, module = _saved_class(path, manifest)
     options = {k: tuple(v) if isinstance(v, list) else v for k, v in manifest.options.items()}
     agent = _instantiate(found, options)
     storage.load_agent(agent, manifest, path)
     source = file_hash(path / storage.MANIFEST)[:8] + fingerprint(module)[:8]
-    return Entrant(name, spec.text, str(path.resolve()), agent, options, source, saved=manifest)
+    entrant = Entrant(name, spec.text, str(path.resolve()), agent, options, source)
+    return dataclasses.replace(entrant, saved=manifest, file=source_file(module))
 
 
-def options_of(agent: Any, given: dict[str, Any]) -> dict[str, Any]:
+def _saved_class(folder: Path, manifest: storage.Manifest) -> tuple[Any, ModuleType]:
+    target = ZOO[manifest.target].target if manifest.target in ZOO else manifest.target
+    place, _, name = target.rpartition(":")
+    if place == "__main__" and not hasattr(sys.modules[place], name):
+        raise InputError(
+            f"The saved agent {folder} needs its class, {name}, which a script or notebook "
+            f"defined. Load it there, or train it from a file, as file.py:{name}."
+        )
+    if place.endswith(".py") and not Path(place).is_file():  # the project may have moved
+        target = manifest.spec.partition(",")[0].strip()
+    try:
+        return import_target(target)
+    except InputError as error:
+        raise InputError(f"The saved agent {folder} needs its code, {target}. {error}") from error
+
+
+def _options_of(agent: Any, given: dict[str, Any]) -> dict[str, Any]:
     """`given`, and the defaults that a SPEC could have set, so that a saved agent keeps them."""
     parameters = inspect.signature(type(agent)).parameters.values()
     return {p.name: p.default for p in parameters if _is_plain(p.default)} | given
@@ -132,7 +165,7 @@ def options_of(agent: Any, given: dict[str, Any]) -> dict[str, Any]:
 def _is_plain(value: object) -> bool:
     if type(value) is tuple:
         return all(_is_plain(part) and type(part) is not tuple for part in value)
-    return value is None or type(value) in (bool, int, float, str)
+    return type(value) in PLAIN
 
 
 def _take_adapter_options(options: dict[str, Any], found: Any) -> dict[str, Any]:

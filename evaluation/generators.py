@@ -1,22 +1,23 @@
 """Seeding the generators that an agent may draw from, so that no result depends on the workers."""
 
-import dataclasses
-import functools
-import inspect
 import random
 import sys
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
+
+from paclitaxel_env.evaluation.reach import reachable
 
 
 @contextmanager
 def seeded(seed: int, agent: object = None) -> Iterator[None]:
-    """Seed the global generators and those that `agent` holds, and restore them afterwards."""
+    """Seed the global generators and those that `agent` reaches, and restore them afterwards."""
     with ExitStack() as restore:
-        for offset, generator in enumerate([random, np.random, *_generators_of(agent)]):
+        for offset, generator in [(0, random), (1, np.random), *_generators_of(agent)]:
             _seed(generator, (seed + offset) % 2**32, restore)
         if torch := sys.modules.get("torch"):
             restore.callback(torch.set_rng_state, torch.get_rng_state())
@@ -37,28 +38,10 @@ def _seed(generator: Any, seed: int, restore: ExitStack) -> None:
     generator.seed(seed)
 
 
-def _generators_of(thing: Any, depth: int = 4) -> Iterator[Any]:
-    """Among an agent's attributes, or the variables that a function uses."""
-    if (
-        isinstance(thing, np.random.Generator | np.random.RandomState)
-        or type(thing) is random.Random
-    ):
-        yield thing
-    elif depth:
-        for part in _parts_of(thing):
-            yield from _generators_of(part, depth - 1)
-
-
-def _parts_of(thing: Any) -> list[Any]:
-    if isinstance(thing, functools.partial):
-        return [thing.func, *thing.args, *thing.keywords.values()]
-    if inspect.ismethod(thing):
-        return [thing.__self__]
-    if inspect.isfunction(thing):
-        variables = inspect.getclosurevars(thing)
-        named = variables.nonlocals | variables.globals  # type: ignore[operator]
-        return [*(named[name] for name in sorted(named)), *(thing.__defaults__ or ())]
-    is_agent = callable(thing) or hasattr(thing, "start") or hasattr(thing, "predict")
-    if (is_agent or dataclasses.is_dataclass(thing)) and not isinstance(thing, type):
-        return list(getattr(thing, "__dict__", {}).values())
-    return []
+def _generators_of(agent: object) -> Iterator[tuple[int, Any]]:
+    """Each with a number that stays the same if the agent gains or loses another."""
+    for path, part in reachable(agent):
+        if isinstance(part, gym.Space):
+            part.np_random  # noqa: B018  (made on first use, and then reached as an attribute)
+        elif type(part) in (np.random.Generator, np.random.RandomState, random.Random):
+            yield zlib.crc32(path.encode()), part

@@ -14,7 +14,7 @@ from paclitaxel_env.cohort import Cohort
 from paclitaxel_env.contract.adapters import on_patient
 from paclitaxel_env.contract.agent import Briefing, Clairvoyant
 from paclitaxel_env.contract.importing import describe
-from paclitaxel_env.errors import InputError, Unavailable
+from paclitaxel_env.errors import InputError, Unavailable, check_number
 from paclitaxel_env.evaluation.generators import seeded
 from paclitaxel_env.evaluation.results import CountBand, Treatments
 from paclitaxel_env.layout import Actions
@@ -86,7 +86,9 @@ class AgentFailure(InputError):
 
 
 def chunk_size(agent: object) -> int:
-    return getattr(agent, "patients_per_chunk", PATIENTS_PER_CHUNK)
+    size = getattr(agent, "patients_per_chunk", PATIENTS_PER_CHUNK)
+    check_number("patients_per_chunk", size, 1, whole=True)
+    return size
 
 
 def treat(

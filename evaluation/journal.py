@@ -48,6 +48,14 @@ class Journal:
                 self.folder.mkdir(exist_ok=True)
                 np.savez(self._path(rows), seconds=chunk.seconds, **chunk.treatments._asdict())
 
+    def forget_chunks(self) -> None:
+        for path in self.folder.glob("*.npz") if self.folder else ():
+            path.unlink()
+
+    def delete(self) -> None:
+        if self.folder:
+            shutil.rmtree(self.folder, ignore_errors=True)
+
     def _path(self, rows: range) -> Path:
         assert self.folder is not None
         return self.folder / f"{rows.start}-{rows.stop}.npz"
@@ -57,10 +65,7 @@ class Journal:
 def open_journal(
     out: Path | None, record: dict[str, Any], resume: bool, bar: Bar
 ) -> Iterator[Journal]:
-    """`record` holds, by a name for the user, all that must be the same to resume.
-
-    The journal is deleted when the block ends without an error.
-    """
+    """`record` holds, by a name for the user, all that must be the same to resume."""
     if out is None:
         yield Journal()
         return
@@ -84,18 +89,14 @@ def open_journal(
                         "Leave out --resume to start again."
                     )
         else:
-            if resume or earlier:
-                why = (
-                    "no leaderboard to resume"
-                    if resume
-                    else "a stopped leaderboard, but no --resume"
-                )
-                bar.say(f"Starting from the beginning: there is {why} in {out}.")
+            if resume:
+                bar.say(f"Starting from the beginning: there is no leaderboard to resume in {out}.")
+            elif earlier:
+                bar.say(f"Without --resume, the unfinished leaderboard in {out} is dropped.")
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir()
             (folder / RECORD).write_text(json.dumps(record))
         yield Journal(folder)
-        shutil.rmtree(folder)
     finally:
         lock.release()
 

@@ -1,8 +1,7 @@
 """A leaderboard: every agent is made ready, and treats the same patients."""
 
-import statistics
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,17 +11,17 @@ import numpy as np
 from paclitaxel_env.cohort import Cohort
 from paclitaxel_env.contract.storage import task_record
 from paclitaxel_env.errors import InputError, Unavailable, unknown_name
-from paclitaxel_env.evaluation.child import Parcel
 from paclitaxel_env.evaluation.environment import DEFAULT_ENV, read_env
-from paclitaxel_env.evaluation.harness import Chunk, PatientSet, chunk_size, count_band, treat
-from paclitaxel_env.evaluation.journal import Journal, open_journal
+from paclitaxel_env.evaluation.harness import PatientSet, treat
+from paclitaxel_env.evaluation.journal import open_journal
 from paclitaxel_env.evaluation.lineup import line_up, rough_minutes
 from paclitaxel_env.evaluation.plan import MAX_CYCLES, Plan
-from paclitaxel_env.evaluation.preparation import prepare, table_name
+from paclitaxel_env.evaluation.preparation import table_name
 from paclitaxel_env.evaluation.progress import Bar, progress_bar, say
-from paclitaxel_env.evaluation.results import Absence, Results, Run, Setting, Treatments
+from paclitaxel_env.evaluation.results import Absence, Results, Setting
+from paclitaxel_env.evaluation.scoring import Scorer
 from paclitaxel_env.evaluation.training import Course, package_version
-from paclitaxel_env.evaluation.workers import Pool, open_pool
+from paclitaxel_env.evaluation.workers import open_pool
 from paclitaxel_env.model.population import COVARIATES
 from paclitaxel_env.source_hash import source_hash
 from paclitaxel_env.task import Task
@@ -63,7 +62,7 @@ def run_leaderboard(
     before_saving: Callable[[Results], None] = lambda results: None,
 ) -> Results:
     task, cohort = read_env(plan.env), _read_cohort(plan.cohort, progress)
-    patient_set = PatientSet(task, plan.split, int(plan.seed), plan.count_patients(cohort), cohort)
+    patient_set = PatientSet(task, plan.split, plan.seed, plan.count_patients(cohort), cohort)
     courses, absences = line_up(agents, task, plan)
     _check_size(patient_set, len(courses))
     out = None if plan.out is None else Path(plan.out)
@@ -81,60 +80,26 @@ def run_leaderboard(
         open_journal(out, _journal_record(setting, courses), plan.resume, quiet) as journal,
     ):
         with progress_bar(progress) as bar:
+            scorer = Scorer(patient_set, not plan.budgets, pool, bar)
             for number, course in enumerate(courses):
                 try:
-                    with_model = not plan.budgets
-                    runs.append(
-                        _run(course, patient_set, with_model, pool, journal / str(number), bar)
-                    )
+                    runs.append(scorer.run(course, journal / str(number)))
                 except Unavailable as reason:
                     absences.append(Absence(course.entrant.name, "skipped", str(reason)))
                 except InputError as cause:
                     absences.append(Absence(table_name(course), "failed", str(cause)))
         patients = _describe_patients(patient_set)
         results = Results(setting, patients, tuple(runs), tuple(dict.fromkeys(absences)))
-        before_saving(results)
-        if out and (runs or not (out / "run.json").exists()):
-            results.save(out)
+        try:
+            before_saving(results)
+        finally:  # printing fails on a closed pipe
+            if out and (runs or not (out / "run.json").exists()):
+                results.save(out)
+            elif out:
+                quiet.say(f"No agent has a score, so {out} keeps its earlier result.")
+        if all(absence.status != "failed" for absence in absences):
+            journal.delete()
     return results
-
-
-def _run(
-    course: Course,
-    patient_set: PatientSet,
-    with_model: bool,
-    pool: Pool | None,
-    journal: Journal,
-    bar: Bar,
-) -> Run:
-    agent, provenance = prepare(course, bar, journal.folder and journal.folder / "agent")
-
-    def chunks() -> Iterator[tuple[range, Chunk]]:
-        missing = []
-        for rows in patient_set.chunks(chunk_size(agent)):
-            if chunk := journal.read(rows):
-                yield rows, chunk
-            else:
-                missing.append(rows)
-        if pool and missing:
-            new = pool.treat(Parcel.pack(course.entrant, agent), patient_set, missing, with_model)
-        else:
-            new = ((rows, treat(agent, patient_set, rows, with_model)) for rows in missing)
-        for rows, chunk in new:
-            journal.write(rows, chunk)
-            yield rows, chunk
-
-    bar.start(f"Scoring {provenance.agent}", patient_set.size)
-    shape = patient_set.size, patient_set.task.regimen.cycles
-    kinds = (np.int8 if name == "grade" else np.float32 for name in Treatments._fields)
-    treatments, paces = Treatments(*(np.empty(shape, kind) for kind in kinds)), []  # type: ignore[arg-type]
-    for rows, chunk in chunks():
-        for name in Treatments._fields:
-            getattr(treatments, name)[rows.start : rows.stop] = getattr(chunk.treatments, name)
-        paces.append(chunk.seconds / chunk.treatments.dose.size)
-        bar.advance(len(rows))
-    pace = statistics.median_low(paces)  # the first chunk may include compiling
-    return Run(provenance, treatments, count_band(patient_set, treatments), pace)
 
 
 def _read_cohort(source: Any, progress: bool) -> Cohort | None:

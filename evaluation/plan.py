@@ -5,6 +5,8 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from paclitaxel_env.cohort import Cohort
 from paclitaxel_env.errors import InputError, check_flag, check_number, check_positive, unknown_name
 from paclitaxel_env.evaluation.environment import DEFAULT_ENV
@@ -42,7 +44,7 @@ class Plan:
         check_seed("seed", self.seed)
         check_number("runs", self.runs, 1, MAX_RUNS, whole=True)
         check_number("train_seed", self.train_seed, 0, MAX_SEED - MAX_RUNS, whole=True)
-        for budget in self.budgets:
+        for budget in self._budgets_given:
             check_number("budget", budget, 1, whole=True)
         if self.workers is not None:
             check_number("workers", self.workers, 1, MAX_WORKERS, whole=True)
@@ -51,6 +53,9 @@ class Plan:
         if self.timeout is not None:
             check_positive("timeout", self.timeout)
             check_number("timeout", self.timeout, 0, 1_000_000)
+        for name in ("patients", "seed", "train_seed", "runs", "workers", "timeout"):
+            if isinstance(value := getattr(self, name), np.generic):  # JSON takes no NumPy numbers
+                object.__setattr__(self, name, value.item())
         check_flag("quick", self.quick)
         check_flag("resume", self.resume)
         if self.resume and self.out is None:
@@ -59,14 +64,18 @@ class Plan:
             )
 
     @property
-    def budgets(self) -> tuple[Any, ...]:
-        if isinstance(self.budget, list | tuple):
-            return tuple(dict.fromkeys(self.budget))
+    def budgets(self) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(map(int, self._budgets_given)))
+
+    @property
+    def _budgets_given(self) -> tuple[Any, ...]:
+        if isinstance(self.budget, list | tuple | range | np.ndarray):
+            return tuple(self.budget)
         return () if self.budget is None else (self.budget,)
 
     def count_patients(self, cohort: Cohort | None) -> int:
         if self.patients is not None:
-            return int(self.patients)
+            return self.patients
         if cohort:
             return min(len(cohort), QUICK_PATIENTS) if self.quick else len(cohort)
         return QUICK_PATIENTS if self.quick else PATIENTS

@@ -45,7 +45,7 @@ def load_agent(
     task, entrant = read_env(env), enter(spec, quick=quick)
     check_entrant(entrant, task)
     with progress_bar(progress) as bar:
-        return prepare(Course(entrant, task, train_seed, quick=quick), bar).agent
+        return prepare(Course(entrant, task, int(train_seed), quick=quick), bar).agent
 
 
 def check_entrant(entrant: Entrant, task: Task) -> None:
@@ -82,11 +82,12 @@ def prepare(course: Course, bar: Bar, checkpoints: Path | None = None) -> Ready:
         fingerprint=entrant.fingerprint,
     )
     if manifest:
+        counted = manifest.given != "undeclared"
         provenance = replace(
             provenance,
             given=_trained_on(manifest, course.task),
             train_seed=manifest.train_seed,
-            patients_simulated=manifest.patients_simulated,
+            patients_simulated=manifest.patients_simulated if counted else None,
             notes=_differences(manifest, course.task),
         )
     elif isinstance(agent, Learner):
@@ -117,4 +118,8 @@ def _differences(manifest: Manifest, task: Task) -> tuple[str, ...]:
         for aspect, words in _ASPECTS.items()
         if manifest.task.get(aspect) != here[aspect]
     ]
-    return (*notes, *(() if manifest.finished else ("its training was not finished",)))
+    if not manifest.finished:
+        notes.append("its training was not finished")
+    if manifest.given == "undeclared":
+        notes.append("trained on none of the harness's patients")
+    return tuple(notes)

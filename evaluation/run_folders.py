@@ -3,12 +3,13 @@
 import functools
 import itertools
 import re
+import shutil
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from paclitaxel_env.contract.storage import MANIFEST, read_manifest
+from paclitaxel_env.contract.storage import FILES_PATTERN, MANIFEST, read_manifest
 from paclitaxel_env.errors import InputError
 from paclitaxel_env.evaluation import cache
 from paclitaxel_env.evaluation.entrants import enter
@@ -50,7 +51,7 @@ def plan_course(learner: str | type, env: str | Task, train_seed: int, quick: bo
             f"{entrant.spec} has nothing to train. A learner is a class with start, train, save "
             "and load."
         )
-    return Course(entrant, task, train_seed, quick=quick)
+    return Course(entrant, task, int(train_seed), quick=quick)
 
 
 def default_folder(course: Course) -> Path:
@@ -72,8 +73,8 @@ def default_folder(course: Course) -> Path:
 
 def train_into(folder: Path, course: Course, bar: Bar) -> Trained:
     check_folder(folder)
-    ours = (folder / MANIFEST).exists() or any(folder.glob("events.out.tfevents.*"))
-    if not ours and any(path.name != LOCK for path in folder.glob("*")):
+    is_new = not folder.exists()
+    if not (folder / MANIFEST).exists() and not _holds_only_a_start(folder):
         raise InputError(f"{folder} holds other files. Choose a new or empty folder.")
     folder.mkdir(parents=True, exist_ok=True)
     try:
@@ -86,6 +87,16 @@ def train_into(folder: Path, course: Course, bar: Bar) -> Trained:
             return take_course(course, bar, others, folder, found, with_curves=True)
     except Timeout:
         raise InputError(f"Another run is training into {folder}.") from None
+    except (InputError, KeyboardInterrupt):
+        if is_new and _holds_only_a_start(folder):
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
+
+
+def _holds_only_a_start(folder: Path) -> bool:
+    """Nothing, or what a run leaves that is killed before its first checkpoint."""
+    ours = rf"{re.escape(LOCK)}|events\.out\.tfevents\..*|{FILES_PATTERN}"
+    return all(re.fullmatch(ours, path.name) for path in folder.glob("*"))
 
 
 def _earlier_run(folder: Path, course: Course) -> Trained | None:

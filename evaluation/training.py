@@ -6,8 +6,8 @@ import json
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -21,9 +21,9 @@ from paclitaxel_env.errors import InputError
 from paclitaxel_env.evaluation.curves import Curves
 from paclitaxel_env.evaluation.entrants import Entrant
 from paclitaxel_env.evaluation.generators import seeded
-from paclitaxel_env.evaluation.harness import AgentFailure
+from paclitaxel_env.evaluation.harness import AgentFailure, PatientSet, treat
 from paclitaxel_env.evaluation.progress import Bar
-from paclitaxel_env.evaluation.training_ground import BudgetSpent, TrainingGround
+from paclitaxel_env.evaluation.training_ground import BudgetSpent, TrainingGround, learner_seed
 from paclitaxel_env.source_hash import source_hash
 from paclitaxel_env.task import Task
 
@@ -55,6 +55,11 @@ class Course:
     def meets_untold_patients(self) -> bool:
         return self.training_task.parameters != self.task.told().parameters
 
+    def new_learner(self) -> Learner:
+        assert self.entrant.make_learner is not None
+        with seeded(learner_seed(self.train_seed)):  # its constructor may draw first weights
+            return self.entrant.make_learner()
+
     @cached_property
     def key(self) -> str:
         entrant = self.entrant
@@ -79,13 +84,14 @@ def take_course(
     with_curves: bool = False,
 ) -> Trained:
     """Train to the end, from the start or from a checkpoint. Ctrl-C leaves one in `folder`."""
-    assert course.entrant.make_learner is not None
-    learner, manifest = checkpoint or (course.entrant.make_learner(), _blank_manifest(course))
+    learner, manifest = checkpoint or (course.new_learner(), _blank_manifest(course))
     title = f"{'Resuming' if checkpoint else 'Training'} {course.entrant.name}"
     curves = Curves(folder if with_curves else None, course.training_task, manifest)
+    inherited = {manifest.given}  # before an interruption, and by the agents that it asks for
 
     def other_agent(spec: str) -> Any:
         other = prerequisite(spec)
+        inherited.add(other.manifest.given)
         if spec not in manifest.prerequisites:
             manifest.prerequisites[spec] = other.manifest.key
             ground.tally.add(other.manifest.patients_simulated)
@@ -106,7 +112,7 @@ def take_course(
     )
 
     def pause(finished: bool) -> Manifest:
-        given = _given(course, learner, ground)
+        given = _given(course, learner, ground, "model" in inherited, finished)
         now = replace(manifest, patients_simulated=ground.patients, finished=finished, given=given)
         if folder:
             storage.save_agent(learner, now, folder)
@@ -116,26 +122,33 @@ def take_course(
     bar.start(title, 1)
     with _as_failure(), curves, seeded(ground.seed), _deferred_interrupt(bar) as interrupted:
         next_pause = time.monotonic() + (0 if with_curves else SHORTEST_WORK)
-        with suppress(BudgetSpent):
-            for share in learner.train(ground):
-                if isinstance(share, float | int):
-                    bar.reach(share)
-                if (began := time.monotonic()) >= next_pause or interrupted.is_set():
-                    pause(finished=False)
-                    cost = time.monotonic() - began
-                    next_pause = time.monotonic() + max(WORK_PER_PAUSE * cost, SHORTEST_WORK)
-                if interrupted.is_set():
-                    raise KeyboardInterrupt
+        for share in _steps(learner, ground):
+            if isinstance(share, float | int):
+                bar.reach(share)
+            if (began := time.monotonic()) >= next_pause or interrupted.is_set():
+                pause(finished=False)
+                cost = time.monotonic() - began
+                next_pause = time.monotonic() + max(WORK_PER_PAUSE * cost, SHORTEST_WORK)
+            if interrupted.is_set():
+                raise KeyboardInterrupt
         trained = Trained(learner, pause(finished=True))
         if interrupted.is_set():
             raise KeyboardInterrupt
         return trained
 
 
+def _steps(learner: Learner, ground: TrainingGround) -> Iterator[object]:
+    """A `train` that is no generator works too, without checkpoints."""
+    try:
+        steps = learner.train(ground)
+        yield from steps if isinstance(steps, Iterable) else ()
+    except BudgetSpent:
+        return
+
+
 def read_checkpoint(course: Course, folder: Path) -> Trained:
     """What `take_course` saved, finished or not. Raises `InputError` if it is damaged."""
-    assert course.entrant.make_learner is not None
-    learner, manifest = course.entrant.make_learner(), storage.read_manifest(folder)
+    learner, manifest = course.new_learner(), storage.read_manifest(folder)
     storage.load_agent(learner, manifest, folder)
     return Trained(learner, manifest)
 
@@ -155,11 +168,31 @@ def _blank_manifest(course: Course) -> Manifest:
     )
 
 
-def _given(course: Course, learner: Learner, ground: TrainingGround) -> str:
+def _given(
+    course: Course, learner: Learner, ground: TrainingGround, had_model: bool, finished: bool
+) -> str:
+    has_model = course.budget is None and (
+        had_model
+        or ground.used_model
+        or getattr(learner, "given", None) == "model"
+        or (finished and _doses_with_model(learner, course.training_task))
+    )
+    if not (has_model or ground.patients or ground.tally.spent):
+        return "undeclared"  # it learned from envs or data of its own
     if course.meets_untold_patients:
         return "true patients"
-    declares_model = getattr(learner, "given", None) == "model" and course.budget is None
-    return "model" if ground.used_model or declares_model else "experience"
+    return "model" if has_model else "experience"
+
+
+def _doses_with_model(learner: Learner, task: Task) -> bool:
+    def can_treat(with_model: bool) -> bool:
+        try:
+            treat(learner, PatientSet(task, "validation", 0, 1), range(1), with_model)
+        except InputError:
+            return False
+        return True
+
+    return not can_treat(with_model=False) and can_treat(with_model=True)
 
 
 @contextmanager

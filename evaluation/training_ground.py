@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from paclitaxel_env.chart import Chart
 from paclitaxel_env.contract.agent import Briefing
@@ -20,16 +20,21 @@ from paclitaxel_env.model.seeds import derive, stream_seeds
 from paclitaxel_env.task import Task
 
 
+def learner_seed(train_seed: int) -> int:
+    return int(stream_seeds("agent", train_seed, 0) % np.uint64(2**31))
+
+
 class BudgetSpent(BaseException):
     """Ends a training. It is no `Exception`, so that a learner's own handlers let it pass."""
 
 
 class Tally:
     def __init__(self, patients: int, budget: int | None) -> None:
-        self.patients, self.budget = patients, budget
+        self.patients, self.budget, self.spent = patients, budget, False
 
     def add(self, patients: int) -> None:
         if self.budget is not None and self.patients + patients > self.budget:
+            self.spent = True
             raise BudgetSpent
         self.patients += patients
 
@@ -51,7 +56,7 @@ class TrainingGround:
         agent: Callable[[str], Any],
     ) -> None:
         self.budget, self.log_folder, self.log, self.agent = budget, log_folder, log, agent
-        self.seed = int(stream_seeds("agent", train_seed, 0) % np.uint64(2**31))
+        self.seed = learner_seed(train_seed)
         self.tally = Tally(patients, budget)
         self._model = _CountedModel(task.told(), self.tally) if budget is None else None
         self.briefing = replace(Briefing.of(task, with_model=False), model=self._model)
@@ -91,8 +96,11 @@ class _CountedModel(Model):
     def sample(self, chart: Chart, n: int, rng: Randomness) -> State:
         state = super().sample(chart, n, rng)
         self._tally.add(int(np.prod(state.shape)))
-        self.used = True
         return state
+
+    def individuals(self, chart: Chart, effects: ArrayLike) -> State:
+        self.used = True  # every simulation starts here
+        return super().individuals(chart, effects)
 
 
 class _Counted:

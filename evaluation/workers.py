@@ -7,6 +7,7 @@ import functools
 import os
 import pickle
 import queue
+import secrets
 import subprocess
 import sys
 import threading
@@ -31,6 +32,7 @@ _THREAD_SETTINGS = (
 
 @dataclass(frozen=True)
 class Pool:
+    id: str
     executor: Executor
     size: int  # chunks that it treats at once
     threads: int  # for each
@@ -41,14 +43,17 @@ class Pool:
         self, parcel: Parcel, patient_set: PatientSet, chunks: list[range], with_model: bool
     ) -> Iterator[tuple[range, Chunk]]:
         """The chunks as they finish. Of several failures, that of the first patient is raised."""
-        job = self.share(Job(parcel, patient_set, with_model))
+        try:
+            job = self.share(Job(parcel, patient_set, with_model))
+        except Exception as error:
+            raise AgentFailure(f"on the cluster: {error!r}") from error
         waiting, running = chunks[::-1], dict[Future[Chunk], range]()
         failures: dict[int, InputError] = {}
         while running or (waiting and not failures):
             while waiting and not failures and len(running) < self.size:
                 rows = waiting.pop()
                 future = self.executor.submit(
-                    _treat_in_child, job, rows, self.threads, self.timeout
+                    _treat_in_child, self.id, job, rows, self.threads, self.timeout
                 )
                 running[future] = rows
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -70,23 +75,25 @@ def open_pool(
     workers: int | None, scheduler: str | None, timeout: float | None
 ) -> Iterator[Pool | None]:
     """None if agents are to run in this process."""
+    id = secrets.token_hex()
     if scheduler is not None:
         with _connect(scheduler) as client, client.get_executor(pure=False) as executor:
-            size = max(sum(client.nthreads().values()), 1)
+            if not (size := sum(client.nthreads().values())):
+                raise InputError(f"The Dask cluster at {scheduler} has no workers yet.")
             try:
-                yield Pool(
-                    executor, size, 1, timeout, functools.partial(client.scatter, hash=False)
-                )
+                share = functools.partial(client.scatter, hash=False)
+                yield Pool(id, executor, size, 1, timeout, share)
             finally:
-                executor.shutdown(wait=False)
+                with suppress(Exception):  # the cluster may have gone
+                    executor.shutdown(wait=False)
+                    client.run(_stop_children, id)
     elif workers is not None or timeout is not None:
-        size, children = workers or 1, list[_Child]()
-        with ThreadPoolExecutor(size, initializer=_register, initargs=(children,)) as executor:
+        size = workers or 1
+        with ThreadPoolExecutor(size) as executor:
             try:
-                yield Pool(executor, size, max(thread_count() // size, 1), timeout)
+                yield Pool(id, executor, size, max(thread_count() // size, 1), timeout)
             finally:
-                for child in children:
-                    child.stop()
+                _stop_children(id)
     else:
         yield None
 
@@ -157,16 +164,18 @@ class _Child:
         self._messages.put(None)
 
 
-_thread = threading.local()
+_children: dict[tuple[str, int], _Child] = {}  # by pool and thread
 
 
-def _register(children: list[_Child]) -> None:
-    _thread.children = children
+def _treat_in_child(pool: str, job: Job, rows: range, threads: int, timeout: float | None) -> Chunk:
+    """Each of an executor's threads keeps one child, for as long as the pool is open."""
+    owner = pool, threading.get_ident()
+    if not (owner in _children and _children[owner].alive):
+        _children[owner] = _Child(threads)
+    return _children[owner].treat(job, rows, timeout)
 
 
-def _treat_in_child(job: Job, rows: range, threads: int, timeout: float | None) -> Chunk:
-    """Each of an executor's threads keeps one child."""
-    if not (hasattr(_thread, "child") and _thread.child.alive):
-        _thread.child = _Child(threads)
-        getattr(_thread, "children", []).append(_thread.child)
-    return _thread.child.treat(job, rows, timeout)
+def _stop_children(pool: str) -> None:
+    for owner in list(_children):
+        if owner[0] == pool:
+            _children.pop(owner).stop()

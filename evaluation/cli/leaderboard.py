@@ -6,6 +6,7 @@ from typing import Any
 import click
 from rich.console import Console
 
+from paclitaxel_env.evaluation import journal
 from paclitaxel_env.evaluation.cli import options
 from paclitaxel_env.evaluation.leaderboard import run_leaderboard
 from paclitaxel_env.evaluation.plan import Plan
@@ -48,13 +49,18 @@ def command(agents: tuple[str, ...], **plan: Any) -> None:
     """
     from paclitaxel_env.evaluation.reports.tables import print_table
 
-    results = run_leaderboard(
-        list(agents) or None,
-        Plan(**plan),
-        progress=True,
-        command=shlex.join(["paclitaxel", *sys.argv[1:]]),
-        before_saving=lambda results: print_table(results, Console()),
-    )
+    try:
+        results = run_leaderboard(
+            list(agents) or None,
+            Plan(**plan),
+            progress=True,
+            command=shlex.join(["paclitaxel", *sys.argv[1:]]),
+            before_saving=lambda results: print_table(results, Console()),
+        )
+    except KeyboardInterrupt:
+        if (plan["out"] / journal.FOLDER).exists():
+            say("To go on from here, repeat the command with --resume.")
+        raise
     if results.runs:
         say(f"Saved in {plan['out']}. Open {plan['out'] / 'report.html'}")
     if not results.runs or any(absence.status == "failed" for absence in results.absences):

@@ -33,14 +33,8 @@ def command(spec: str, env: str, train_seed: int, quick: bool, out: Path | None)
         if (folder / MANIFEST).exists():
             say(f"There is a checkpoint in {folder}. The same command goes on from it.")
         raise
-    score = [
-        "paclitaxel",
-        "leaderboard",
-        "--env",
-        env,
-        "--agent",
-        str(folder.absolute() if len(folder.parts) == 1 else folder),
-    ]
+    saved = f"./{folder}" if len(folder.parts) == 1 else str(folder)  # never a zoo name
+    score = ["paclitaxel", "leaderboard", "--env", env, "--agent", saved]
     click.echo(f"Trained on {manifest.patients_simulated:,} patients, and saved in {folder}.")
     click.echo(f"Score it:    {shlex.join(score)}")
     click.echo(f"Its curves:  {shlex.join(['tensorboard', '--logdir', str(out or folder.parent)])}")

@@ -1,5 +1,6 @@
 """Functions and stable-baselines3 models as agents, also behind the wrappers that trained them."""
 
+import inspect
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -8,7 +9,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from paclitaxel_env.contract.agent import Agent, Briefing, Clairvoyant, Policy
+from paclitaxel_env.contract.agent import Agent, Briefing, Clairvoyant, Learner, Policy
+from paclitaxel_env.contract.sb3_models import for_scoring
 from paclitaxel_env.envs.continuous_dose import continuous_space, nearest_actions
 from paclitaxel_env.envs.discrete_state import discrete_space, discrete_state
 from paclitaxel_env.errors import InputError, check_flag, unknown_name
@@ -30,11 +32,13 @@ def as_agent(thing: Any, **options: Any) -> Agent | Clairvoyant:
     wrappers = options.pop("wrapper", ())
     wrappers = wrappers if isinstance(wrappers, tuple) else (wrappers,)
     belief = {name[7:]: options.pop(name) for name in list(options) if name.startswith("belief_")}
-    agent: Any = thing
+    if inspect.ismethod(thing) and thing.__name__ == "predict" and _takes_state(thing):
+        thing = thing.__self__
+    agent: Any
     if isinstance(thing, Agent | Clairvoyant):
-        pass
+        agent = thing
     elif hasattr(thing, "predict"):
-        agent = Predictor(thing, options.pop("deterministic", True))
+        agent = Predictor(for_scoring(thing), options.pop("deterministic", True))
         wrappers = wrappers or agent.evident_wrappers()
     elif callable(thing):
         agent = Function(thing)
@@ -48,6 +52,10 @@ def as_agent(thing: Any, **options: Any) -> Agent | Clairvoyant:
     if belief and "belief" not in wrappers:
         raise InputError("Options that start with belief_ need wrapper=belief.")
     return Wrapped(agent, wrappers, belief) if wrappers else agent
+
+
+def _takes_state(predict: Callable[..., Any]) -> bool:
+    return "episode_start" in inspect.signature(predict).parameters
 
 
 @dataclass(frozen=True)
@@ -134,7 +142,7 @@ class Wrapped:
                 raise unknown_name("wrapper", wrapper, WRAPPERS)
         if "belief" in self.wrappers and "discrete" in self.wrappers:
             raise InputError("An agent observes the belief or the discrete state, not both.")
-        if hasattr(self.agent, "train") or isinstance(self.agent, Clairvoyant):
+        if isinstance(self.agent, Learner | Clairvoyant):
             raise InputError("The option wrapper is for agents that were trained elsewhere.")
 
     def start(self, briefing: Briefing, seeds: Seeds) -> Policy:

@@ -5,14 +5,26 @@ import importlib
 import sys
 import sysconfig
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
-from paclitaxel_env.errors import InputError, require_extra, unknown_name
+from paclitaxel_env.errors import InputError, unknown_name
 
 _FILE_PREFIX = "paclitaxel_agent_"
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+
+_users_folders: list[str] = []  # those that we put on the path
+_neighbours: dict[str, "SourceFile"] = {}  # the modules that agents imported from their folders
+
+
+class SourceFile(NamedTuple):
+    """A file as it was when it was run."""
+
+    path: Path
+    source: bytes
 
 
 def import_target(target: str) -> tuple[Any, ModuleType]:
@@ -20,10 +32,13 @@ def import_target(target: str) -> tuple[Any, ModuleType]:
     place, _, name = target.rpartition(":")
     if place.endswith(".py") and not Path(place).is_file():
         raise InputError(f"There is no file {place}.")
-    make_importable(Path.cwd())
     try:
-        is_file = place.endswith(".py")
-        module = run_file(Path(place).resolve()) if is_file else importlib.import_module(place)
+        if place.endswith(".py"):
+            make_importable(Path.cwd())
+            module = run_file(SourceFile(Path(place).resolve(), Path(place).read_bytes()))
+        else:
+            with _importing_from(Path.cwd()):
+                module = importlib.import_module(place)
     except (Exception, SystemExit) as error:
         raise InputError(f"Can't import {place}: {describe(error)}") from error
     if not hasattr(module, name):
@@ -31,35 +46,93 @@ def import_target(target: str) -> tuple[Any, ModuleType]:
     return getattr(module, name), module
 
 
-def run_file(path: Path, source: bytes | None = None) -> ModuleType:
+def run_file(file: SourceFile) -> ModuleType:
     """A file as a module, run anew each time so that an edit always counts."""
-    module = ModuleType(_FILE_PREFIX + hashlib.sha256(bytes(path)).hexdigest()[:12])
-    module.__file__ = str(path)
+    module = ModuleType(_FILE_PREFIX + hashlib.sha256(bytes(file.path)).hexdigest()[:12])
+    vars(module).update(__file__=str(file.path), __source_file__=file)
     sys.modules[module.__name__] = module
-    make_importable(path.parent)
-    code = compile(path.read_bytes() if source is None else source, path, "exec", dont_inherit=True)
-    exec(code, vars(module))
+    with _importing_from(file.path.parent):
+        exec(compile(file.source, file.path, "exec", dont_inherit=True), vars(module))
     return module
 
 
+def source_file(module: ModuleType) -> SourceFile | None:
+    """None unless `run_file` made the module."""
+    return vars(module).get("__source_file__")
+
+
+def files_run() -> list[ModuleType]:
+    return [module for name, module in list(sys.modules.items()) if name.startswith(_FILE_PREFIX)]
+
+
 def make_importable(folder: Path) -> None:
-    """Last on the path, so that a user's file never hides a library."""
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
+    """After the libraries, so that a user's file never hides one, but before earlier folders."""
+    name = str(folder)
+    if name not in sys.path:
+        _users_folders.append(name)
+    elif name in _users_folders:
+        sys.path.remove(name)
+    else:
+        return
+    earlier = (index for index, entry in enumerate(sys.path) if entry in _users_folders)
+    sys.path.insert(next(earlier, len(sys.path)), name)
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """Python imports a name once, but an agent needs the `utils.py` beside it, as it is now."""
+    if any(_outdated(name, file, folder) for name, file in _neighbours.items()):
+        while _neighbours:
+            sys.modules.pop(_neighbours.popitem()[0], None)
+    make_importable(folder)
+    importlib.invalidate_caches()
+    before = set(sys.modules)
+    try:
+        yield
+    finally:
+        for name in sys.modules.keys() - before:
+            path = _file_of(sys.modules[name])
+            if (
+                path
+                and is_users(name)
+                and path in _places(name, folder) + _places(name, Path.cwd())
+            ):
+                _neighbours[name] = SourceFile(path, path.read_bytes())
+
+
+def _outdated(name: str, file: SourceFile, folder: Path) -> bool:
+    hidden = any(path.is_file() and path != file.path for path in _places(name, folder))
+    return hidden or not file.path.is_file() or file.path.read_bytes() != file.source
+
+
+def _places(module: str, folder: Path) -> list[Path]:
+    path = folder.joinpath(*module.split("."))
+    return [path.with_suffix(".py"), path / "__init__.py"]
+
+
+def _file_of(module: object) -> Path | None:
+    file = getattr(module, "__dict__", {}).get("__file__")
+    return Path(file) if isinstance(file, str) and Path(file).is_file() else None
+
+
+def is_users(module: str) -> bool:
+    """Whether the module of this name is neither a library's nor ours."""
+    package = module.partition(".")[0]
+    if package in ("paclitaxel_env", *sys.builtin_module_names):
+        return False
+    file = _file_of(sys.modules.get(module)) or _file_of(sys.modules.get(package))
+    return module == "__main__" or not str(file).startswith(_LIBRARIES)
 
 
 def fingerprint(module: ModuleType) -> str:
     """A hash of a user's module and of the user's modules that it takes names from."""
-    sources: dict[str, bytes] = {}
+    sources: dict[Path, bytes] = {}
     waiting = [module]
     while waiting:
         current = waiting.pop()
-        file = getattr(current, "__file__", None)
-        if not file or file in sources or not Path(file).is_file():
-            continue
-        is_library = file.startswith(_LIBRARIES) or current.__name__.startswith("paclitaxel_env")
-        if current is module or not is_library:
-            sources[file] = Path(file).read_bytes()
+        file = _file_of(current)
+        if file and file not in sources and (current is module or is_users(current.__name__)):
+            sources[file] = file.read_bytes()
             for value in list(vars(current).values()):
                 home = sys.modules.get(str(getattr(value, "__module__", None)))
                 waiting += [m for m in (value, home) if isinstance(m, ModuleType)]
@@ -69,26 +142,6 @@ def fingerprint(module: ModuleType) -> str:
 def file_hash(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def load_sb3_policy(path: Path) -> Any:
-    """The policy in a stable-baselines3 zip, of any algorithm. Reading one unpickles it."""
-    if not path.is_file():
-        raise InputError(f"There is no file {path}.")
-    require_extra("sb3", "stable_baselines3")
-    from stable_baselines3.common.save_util import load_from_zip_file
-
-    try:
-        data: Any
-        weights: Any
-        data, weights, _ = load_from_zip_file(path, device="cpu")
-        spaces = data["observation_space"], data["action_space"]
-        options = data["policy_kwargs"] | ({"use_sde": True} if data.get("use_sde") else {})
-        policy = data["policy_class"](*spaces, lambda _: 0.0, **options)
-        policy.load_state_dict(weights["policy"])
-    except Exception as error:
-        raise InputError(f"{path} is not a whole stable-baselines3 model: {error}") from error
-    return policy
 
 
 def describe(error: BaseException) -> str:

@@ -6,8 +6,9 @@ checksums. A save writes a new subfolder and then replaces the JSON, so it is al
 
 import json
 import os
+import re
+import secrets
 import shutil
-import tempfile
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from paclitaxel_env.task import Task
 
 FORMAT, VERSION = "paclitaxel-env agent", 1
 MANIFEST = "agent.json"
-_FILES = "weights-"
+FILES_PATTERN = "weights-[0-9a-f]{8}"  # the subfolder's name
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,9 @@ def task_record(task: Task) -> dict[str, Any]:
 
 
 def save_agent(learner: Learner, manifest: Manifest, folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    files = Path(tempfile.mkdtemp(prefix=_FILES, dir=folder))
+    files = folder / f"weights-{secrets.token_hex(4)}"
+    files.mkdir(parents=True)
     try:
-        shutil.copymode(folder, files)
         learner.save(files)
         manifest = replace(manifest, files_folder=files.name, checksums=_checksums(files))
         record = {"format": FORMAT, "version": VERSION} | asdict(manifest)
@@ -63,8 +63,8 @@ def save_agent(learner: Learner, manifest: Manifest, folder: Path) -> None:
         shutil.rmtree(files)
         raise
     (files / MANIFEST).with_suffix(".new").replace(folder / MANIFEST)
-    for earlier in folder.glob(f"{_FILES}*"):
-        if earlier != files:
+    for earlier in folder.iterdir():
+        if earlier != files and re.fullmatch(FILES_PATTERN, earlier.name):
             shutil.rmtree(earlier, ignore_errors=True)
 
 
@@ -80,7 +80,9 @@ def read_manifest(folder: Path) -> Manifest:
     if not isinstance(record, dict) or record.pop("format", None) != FORMAT:
         raise InputError(f"{path} was not written by paclitaxel-env.")
     version = record.pop("version", None)
-    if version != VERSION:
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path} is damaged: its version is {version!r}.")
+    if version > VERSION:
         raise InputError(
             f"{path} has format version {version}, and this release reads up to {VERSION}. "
             "Upgrade paclitaxel-env."
@@ -88,7 +90,7 @@ def read_manifest(folder: Path) -> Manifest:
     try:
         manifest = Manifest(**record)
         _check_fields(manifest)
-    except (TypeError, KeyError) as error:
+    except (TypeError, KeyError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}.") from None
     found = _checksums(folder / manifest.files_folder)
     for name, checksum in (manifest.checksums or {}).items():
@@ -125,14 +127,16 @@ def _interface(task: dict[str, Any]) -> dict[str, str]:
 
 
 def _check_fields(manifest: Manifest) -> None:
-    kinds = {"target": str, "files_folder": str, "patients_simulated": int, "train_seed": int}
-    for name, kind in (
-        kinds | dict.fromkeys(("options", "checksums", "prerequisites"), dict)
-    ).items():
+    kinds: dict[str, type] = {"finished": bool, "patients_simulated": int, "train_seed": int}
+    kinds |= dict.fromkeys(("spec", "target", "given", "files_folder"), str)
+    kinds |= dict.fromkeys(("options", "checksums", "prerequisites"), dict)
+    for name, kind in kinds.items():
         if not isinstance(getattr(manifest, name), kind):
             raise TypeError(f"{name} is not of the type {kind.__name__}")
     if Path(manifest.files_folder).name != manifest.files_folder:
         raise TypeError("files_folder is not a folder's name")
+    if "parameters" not in manifest.task:
+        raise TypeError("its task has no parameters")
     _interface(manifest.task)
 
 

@@ -1,6 +1,7 @@
 import json
 import random
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -153,6 +154,46 @@ def test_an_edited_agent_gets_its_new_score(folder):
     for action in (1, 2):
         (folder / "edited.py").write_text(f"def policy(observation): return {action}")
         assert (doses(evaluate("edited.py:policy", patients=2)) == 60 + 5 * action).all()
+
+
+@pytest.mark.parametrize("spec", ["agent.py:policy", "agent:policy"])
+def test_an_edited_helper_counts_too(folder, spec):
+    (folder / "agent.py").write_text("from settings import ACTION\npolicy = lambda _: ACTION")
+    for action in (1, 20):
+        (folder / "settings.py").write_text(f"ACTION = {action}")
+        assert (doses(evaluate(spec, patients=2)) == 60 + 5 * action).all()
+
+
+def test_each_agent_imports_the_files_beside_it(folder):
+    for name, action in (("a", 1), ("b", 2)):
+        (folder / name).mkdir()
+        (folder / name / "settings.py").write_text(f"ACTION = {action}")
+        (folder / name / "agent.py").write_text(
+            "import settings\npolicy = lambda _: settings.ACTION"
+        )
+    results = evaluate([f"{name}/agent.py:policy" for name in "ab"], patients=1)
+    assert [doses(results, run)[0, 0] for run in (0, 1)] == [65, 70]
+
+
+def test_numpy_numbers_are_numbers():
+    options = dict.fromkeys(("patients", "seed", "train_seed", "runs"), np.int64(1))
+    evaluate("mine.py:Bandit,rounds=1", budget=np.array([50, 100]), out="results", **options)
+    assert Results.load("results").setting.options["budget"] == [50, 100]
+
+
+def test_an_impossible_chunk_size_fails_the_agent():
+    agent = SimpleNamespace(start=print, patients_per_chunk=0)
+    with pytest.warns(UserWarning, match="patients_per_chunk must be"):
+        assert len(evaluate([agent, "fixed"], patients=2).runs) == 1
+
+
+def test_results_are_saved_if_printing_fails(cli, monkeypatch):
+    def closed_pipe(*_):
+        raise SystemExit(1)  # as rich does
+
+    monkeypatch.setattr("paclitaxel_env.evaluation.reports.tables.print_table", closed_pipe)
+    cli("leaderboard", *agents("fixed"), "--patients", 2)
+    assert len(Results.load("results").runs) == 1
 
 
 def test_a_list_under_one_name_is_several_runs():

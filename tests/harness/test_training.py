@@ -1,9 +1,11 @@
 import copy
 import json
+import random
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -84,6 +86,8 @@ def edit_record(**changes):
         (lambda: Path("run/agent.json").write_text('{"format": "pacl'), "cut off"),
         (lambda: Path("run/agent.json").write_text("[]"), "not written by paclitaxel-env"),
         (lambda: edit_record(version=2), "Upgrade"),
+        (lambda: edit_record(version="1"), "damaged"),
+        (lambda: edit_record(finished="false"), "damaged"),
         (lambda: edit_record(task=None), "damaged"),
         (lambda: Path("mine.py").unlink(), "needs its code"),
     ],
@@ -93,6 +97,84 @@ def test_a_damaged_agent_is_refused(damage, words):
     damage()
     with pytest.raises(InputError, match=words):
         load_agent("run")
+
+
+def test_a_project_can_move(folder, monkeypatch):
+    train(BANDIT + ",rounds=1", out="run", train_seed=np.int64(1))
+    (folder / "moved").mkdir()
+    for name in ("run", "mine.py"):
+        (folder / name).rename(folder / "moved" / name)
+    monkeypatch.chdir(folder / "moved")
+    assert len(load_agent("run").returns) == 1
+
+
+def test_a_class_edited_in_a_notebook_is_another_run():
+    def cell(source):
+        variables = {"__name__": "__main__"}
+        exec(source, variables)
+        return variables["Bandit"]
+
+    source = Path("mine.py").read_text().replace("rounds: int = 39", "rounds: int = 1")
+    assert train(cell(source), out="run").returns == train(cell(source), out="run").returns
+    with pytest.raises(InputError, match="holds another run"):
+        train(cell(source.replace("% 39", "% 38")), out="run")
+    with pytest.raises(InputError, match=r"train it from a file, as file\.py:Bandit"):
+        load_agent("run")
+
+
+def test_only_our_own_files_are_removed(folder):
+    (folder / "theirs/weights-best").mkdir(parents=True)
+    (folder / "theirs/events.out.tfevents.1").touch()
+    with pytest.raises(InputError, match="holds other files"):
+        train(BANDIT, out="theirs")
+    with pytest.raises(InputError, match="num_envs"):
+        train(BANDIT + ",lanes=0", out="failed")
+    assert not (folder / "failed").exists()
+
+
+class Idle:
+    def start(self, briefing, seeds):
+        return lambda observations: np.zeros(len(seeds), int)
+
+    def train(self, training):
+        training.make_env().reset()  # and it is no generator
+
+    def save(self, folder): ...
+
+    def load(self, folder): ...
+
+
+def test_the_table_says_what_a_learner_really_had():
+    class OwnEnv(Idle):
+        def train(self, training):
+            yield gym.make("Paclitaxel-v0").reset()
+
+    class Pupil(Idle):
+        def train(self, training):
+            yield training.agent(TABLE)
+
+    class Typical(Idle):
+        def train(self, training):
+            model = training.model
+            yield model.individuals(model.draw_charts(1, np.random.default_rng(0)), np.zeros(12))
+
+    class Planner(Idle):
+        def start(self, briefing, seeds):
+            briefing.require_model()
+            return super().start(briefing, seeds)
+
+    runs = evaluate([Idle, OwnEnv, Pupil, Typical, Planner], patients=2).runs
+    assert [run.provenance.given for run in runs] == ["experience", "undeclared", *["model"] * 3]
+    assert [run.provenance.patients_simulated for run in runs[:2]] == [1, None]
+
+
+def test_first_weights_follow_the_seed():
+    class Drawn(Idle):
+        def __init__(self):
+            self.weight = random.random()
+
+    first, again, other = (load_agent(Drawn, train_seed=seed).weight for seed in (1, 1, 2))
+    assert first == again != other
 
 
 def test_a_saved_agent_on_other_tasks():

@@ -1,27 +1,48 @@
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from distributed import LocalCluster
 
 from paclitaxel_env import InputError
-from paclitaxel_env.evaluation import evaluate
+from paclitaxel_env.evaluation import evaluate, load_agent
+
+LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "protocol": "tcp"}
 
 
-def test_the_place_of_work_changes_nothing():
-    rng = np.random.default_rng()
+def test_the_place_of_work_changes_nothing(folder):
+    rng, env = np.random.default_rng(), gym.make("Paclitaxel-v0")
+    for name, action in (("a", 1), ("b", 2)):
+        (folder / name).mkdir()
+        (folder / name / "settings.py").write_text(f"ACTION = {action}")
+        (folder / name / "agent.py").write_text(
+            "import settings\npolicy = lambda _: settings.ACTION"
+        )
     agents = {
         "zoo": "random",
         "file": "mine.py:stochastic",
+        "class": "mine.py:Dice",
         "learner": "mine.py:Bandit,rounds=9",
         "lambda": lambda observation: rng.integers(39),
+        "space": lambda observation: env.action_space.sample(),
+        "a": "a/agent.py:policy",
+        "b": "b/agent.py:policy",
     }
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
-        places = [{}, {"workers": 1}, {"workers": 2}, {"scheduler": cluster.scheduler_address}]
+    with LocalCluster(n_workers=1, threads_per_worker=1, **LOCAL) as cluster:
+        places = [{}, {"workers": 2}, {"scheduler": cluster.scheduler_address}]
         for number, place in enumerate(places):
             assert not evaluate(agents, patients=260, out=str(number), **place).absences
-    assert len({Path(f"{number}/cycles.csv").read_bytes() for number in range(4)}) == 1
+    assert len({Path(f"{number}/cycles.csv").read_bytes() for number in range(3)}) == 1
+
+
+def test_a_cluster_without_workers_is_refused():
+    with LocalCluster(n_workers=0, **LOCAL) as cluster, pytest.raises(InputError, match="no work"):
+        evaluate("fixed", scheduler=cluster.scheduler_address)
+
+
+def test_a_loaded_agent_travels_to_a_worker():
+    assert not evaluate(load_agent("mine.py:Bandit,rounds=1"), patients=2, workers=1).absences
 
 
 def test_agents_that_hang_or_die_fail_alone():
@@ -53,5 +74,24 @@ def test_a_killed_leaderboard_resumes(launch, folder):
     (folder / "mine.py").write_text(source)
 
     resumed = evaluate(agents, **options, resume=True)
-    assert (folder / "calls").read_text() == "300"
     assert resumed.cycles().equals(evaluate(agents, patients=100).cycles())
+
+
+def test_resume_keeps_the_chunks_of_an_unchanged_agent_only(folder):
+    class Agent:
+        patients_per_chunk = 1
+        starts = 0
+
+        def __init__(self, action, fails=False):
+            self.action, self.fails = action, fails
+
+        def start(self, briefing, seeds):
+            self.starts += 1
+            assert not (self.fails and self.starts > 5)
+            return lambda observations: [self.action]
+
+    for action, starts in ((1, 1 + 5), (2, 1 + 10)):
+        with pytest.warns(UserWarning, match="failed"):
+            evaluate(Agent(1, fails=True), patients=10, out="results")
+        results = evaluate(agent := Agent(action), patients=10, out="results", resume=True)
+        assert (results.runs[0].treatments.dose == 60 + 5 * action).all() and agent.starts == starts

@@ -22,6 +22,14 @@ def stochastic(observation):
     return np.random.randint(13) + random.randrange(13) + rng.integers(13)  # noqa: NPY002
 
 
+class Dice:
+    def __init__(self):
+        self.lowest = np.random.randint(20)  # noqa: NPY002
+
+    def start(self, briefing, seeds):
+        return lambda observations: [self.lowest + rng.integers(19) for _ in seeds]
+
+
 def vandal(observation):
     observation[:] = np.nan
     return 10
@@ -50,7 +58,6 @@ def stalls(observation):
     """Stops in its second chunk, if the test wants to kill it there."""
     global calls
     calls += 1
-    Path("calls").write_text(str(calls))
     if calls > 300 and os.environ.get("STALL"):
         Path("stalled").touch()
         time.sleep(1000)
@@ -78,7 +85,7 @@ class Bandit:
             cycles = training.briefing.regimen.cycles
             self.returns.append(sum(envs.step(actions)[1].mean() for _ in range(cycles)))
             training.log("bandit/return", self.returns[-1])
-            time.sleep(0.2 if os.environ.get("STALL") else 0)
+            time.sleep(0.1 if os.environ.get("STALL") else 0)
             yield len(self.returns) / self.rounds
 
     def save(self, folder):
