@@ -35,7 +35,7 @@ class Forecast(NamedTuple):
     def warnings(self) -> list[str]:
         texts = [
             f"{_MEASURED[sample.kind].format(_shown(sample))} at {sample.time:g} h is outside its "
-            f"{PREDICTIVE_INTERVAL:.1%} predictive interval"
+            f"{PREDICTIVE_INTERVAL:.1%} predictive interval, and distorts the forecast if wrong"
             for sample in self.surprises
         ]
         if self.effective_size < FEW_PARTICLES:

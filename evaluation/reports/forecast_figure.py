@@ -1,5 +1,7 @@
 """One patient's fit and forecast."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,7 +17,8 @@ from paclitaxel_env.tasks import PACLITAXEL
 
 CYCLE = PACLITAXEL.regimen.cycle_length
 LOWEST_LEVEL = PACLITAXEL.monitoring.drug_level_limits[0]
-LABELLED_DOSES = 8  # more labels would overlap
+LABELLED_DOSES = 9  # more labels would overlap
+FIT = "Fit: median, 90%"
 BLUE, ORANGE = style.COLOURS[:2]
 MARKERS = {
     None: ("o", "Measured"),
@@ -31,6 +34,7 @@ def forecast_figure(fit: Fit) -> Figure:
     counts, levels = fit.past(_times(history))
     _draw_counts(panels["count"], forecast, counts, fit.coming(np.linspace(0, CYCLE, 64)))
     _draw_levels(panels["level"], forecast, levels)
+    _add_legend(panels["count"], panels["level"])
     _draw_risks(panels["risk"], forecast)
     person = history.person
     figure.suptitle(
@@ -53,7 +57,7 @@ def _draw_counts(axes: Axes, forecast: Forecast, past: Course, coming: Course) -
     history = forecast.history
     measured = [history.person.anc0, *(s.value for s in history.samples if s.kind == "anc")]
     style.count_axis(axes, min(0.05, min(measured) / 1.5), max(30, max(measured) * 1.5))
-    _draw_band(axes, past, BLUE, "-", "Fit: median, 90%")
+    _draw_band(axes, past, BLUE, "-", FIT)
     _draw_band(axes, coming, ORANGE, "--", "Forecast")
     axes.plot(start_time(history), history.person.anc0, "ks", fillstyle="none", label="Baseline")
     _draw_samples(axes, forecast, "anc")
@@ -61,16 +65,16 @@ def _draw_counts(axes: Axes, forecast: Forecast, past: Course, coming: Course) -
     bsa = history.person.bsa
     doses = [(dose.time, dose.amount) for dose in history.infusions]
     doses.append((next_dose_time(history), DOSES[forecast.action] * bsa))
-    room, labelled = (coming.times[-1] - past.times[0]) / LABELLED_DOSES / 1.3, np.inf
+    room, labelled = (coming.times[-1] - past.times[0]) / LABELLED_DOSES, np.inf
     for time, amount in reversed(doses):
         axes.axvline(time, color="0.5", linewidth=0.6)
         if labelled - time >= room:
             text = f"{amount:.0f} mg\n{amount / bsa:.0f} mg/m²"
+            text = f"Next: {text}" if time == doses[-1][0] else text
             above = axes.get_xaxis_transform()
             axes.text(time, 1.01, text, transform=above, size=8, ha="center", va="bottom")
             labelled = time
     axes.set(xlabel="Time (h)", ylabel=style.COUNT_LABEL, xlim=(past.times[0], coming.times[-1]))
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=7, frameon=False, fontsize=8)
 
 
 def _draw_levels(axes: Axes, forecast: Forecast, levels: Course) -> None:
@@ -80,13 +84,21 @@ def _draw_levels(axes: Axes, forecast: Forecast, levels: Course) -> None:
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.yaxis.set_minor_locator(NullLocator())
     if forecast.history.infusions:
-        _draw_band(axes, levels, BLUE, "-", "Fit")
+        _draw_band(axes, levels, BLUE, "-", FIT)
         _draw_samples(axes, forecast, "drug_level")
     else:
         axes.text(0.5, 0.5, "No dose yet", transform=axes.transAxes, ha="center")
         axes.set_xticks([])
     axes.set(xlabel="Time (h)", ylabel="Drug level (µmol/L)")
     style.tidy(axes)
+
+
+def _add_legend(counts: Axes, levels: Axes) -> None:
+    """One for both panels, between them."""
+    named = {str(line.get_label()): line for axes in (counts, levels) for line in axes.lines}
+    lines = [line for name, line in named.items() if not name.startswith("_")]
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
+    counts.legend(handles=lines, ncols=len(lines), frameon=False, fontsize=8, **place)
 
 
 def _draw_risks(axes: Axes, forecast: Forecast) -> None:
