@@ -168,6 +168,8 @@ def _legal(actions: Any, regimen: Regimen, rows: range, cycle: int) -> Actions:
             suspects = [i for i, a in enumerate(actions) if type(a) is not int or a not in legal]
         for row in suspects:
             place = Place(rows[row], rows[row], cycle)
+            if isinstance(actions[row], tuple):  # as `predict` returns
+                raise InputError(f"It must return one action, not the tuple {actions[row]!r:.60}.")
             if shape := regimen.check_actions(actions[row]).shape:
                 raise InputError(f"It must return one action, not an array of shape {shape}.")
         return np.array(actions, np.int64)

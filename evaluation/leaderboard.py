@@ -72,7 +72,7 @@ def run_leaderboard(
         check_writable(out)
     setting = _setting(plan, patient_set, courses, command)
     quiet = Bar(progress)
-    _introduce(plan, patient_set, courses if agents is None else None, quiet)
+    _introduce(plan, patient_set, courses, agents is None, quiet)
 
     runs = []
     with (
@@ -119,15 +119,19 @@ def _check_size(patient_set: PatientSet, runs: int) -> None:
         )
 
 
-def _introduce(plan: Plan, patient_set: PatientSet, zoo: list[Course] | None, bar: Bar) -> None:
+def _introduce(
+    plan: Plan, patient_set: PatientSet, courses: list[Course], zoo: bool, bar: Bar
+) -> None:
     size, cohort = patient_set.size, patient_set.cohort
     if cohort and size < len(cohort):
         bar.say(f"Only the first {size:,} of the cohort's {len(cohort):,} rows are used.")
+    if (plan.runs > 1 or plan.budgets) and not any(c.entrant.make_learner for c in courses):
+        bar.say("--runs and --budget are for learners, and none of these agents is trained here.")
     if plan.quick:
         time = " The whole zoo takes about a minute, once compiled." if zoo else ""
         bar.say(f"A quick run, with {size:,} patients and small training budgets.{time}")
     elif zoo:
-        minutes = max(round(rough_minutes(zoo, size)), 1)
+        minutes = max(round(rough_minutes(courses, size)), 1)
         bar.say(f"The whole zoo will take roughly {minutes} min. --quick takes about one.")
 
 

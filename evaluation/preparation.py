@@ -122,4 +122,6 @@ def _differences(manifest: Manifest, task: Task) -> tuple[str, ...]:
         notes.append("its training was not finished")
     if manifest.given == "undeclared":
         notes.append("trained on none of the harness's patients")
+    elif manifest.budget is not None and not manifest.patients_simulated:
+        notes.append("untrained, since its first batch of patients is above the budget")
     return tuple(notes)

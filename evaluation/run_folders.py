@@ -9,6 +9,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from paclitaxel_env.contract.agent import Learner
 from paclitaxel_env.contract.storage import FILES_PATTERN, MANIFEST, read_manifest
 from paclitaxel_env.errors import InputError
 from paclitaxel_env.evaluation import cache
@@ -47,6 +48,11 @@ def plan_course(learner: str | type, env: str | Task, train_seed: int, quick: bo
     check_seed("train_seed", train_seed)
     task, entrant = read_env(env), enter(learner, quick=quick)
     if entrant.make_learner is None:
+        if isinstance(entrant.agent, Learner):
+            raise InputError(
+                f"{entrant.spec} is an agent that is already made. To train one, give its class "
+                "or that class's SPEC."
+            )
         raise InputError(
             f"{entrant.spec} has nothing to train. A learner is a class with start, train, save "
             "and load."

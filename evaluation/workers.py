@@ -101,8 +101,10 @@ def open_pool(
 def _connect(scheduler: str) -> Any:
     require_extra("dask", "distributed")
     from distributed import Client
+    from distributed.comm import normalize_address
 
     try:
+        normalize_address(scheduler)  # a client made with a malformed one hangs when it is deleted
         return Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Can't reach a Dask scheduler at {scheduler}: {error}") from error

@@ -99,7 +99,7 @@ class Predictor:
         if observes is not None and _outline(observes) != _outline(observation_space):
             raise InputError(
                 f"It observes {_outline(observes)}, but gets {_outline(observation_space)} here. "
-                "If it was trained behind the belief wrapper, add wrapper=belief."
+                "It needs the task and the wrappers that trained it, such as wrapper=belief."
             )
         if acts is not None and acts != action_space:
             raise InputError(f"Its actions are {acts}, but here they are {action_space}.")

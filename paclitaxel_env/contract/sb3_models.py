@@ -61,9 +61,9 @@ def load_policy(path: Path) -> Any:
 
 def _refuse_normalized(attributes: dict[str, Any], name: str) -> None:
     """A model keeps the last observations that it saw. In raw ones the sex, first, is 0 or 1."""
-    seen = attributes.get("_last_obs")
+    seen = np.asarray(attributes.get("_last_obs"))
     was_wrapped = attributes.get("_last_original_obs") is not None
-    if was_wrapped and np.ndim(seen) == 2 and not np.isin(np.asarray(seen)[:, 0], (0, 1)).all():
+    if was_wrapped and seen.ndim == 2 and not np.isin(seen[:, 0], (0, 1)).all():
         raise InputError(
             f"{name} was trained on normalised observations, and lacks the statistics of its "
             "VecNormalize. examples/sb3_normalized.py shows how to score it with them."

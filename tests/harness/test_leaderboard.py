@@ -100,7 +100,7 @@ def test_wrappers():
         ("raise", "KeyError: 'no such thing' (mine.py, line"),
         ("exit", "SystemExit"),
         *((how, "integer from 0 to 38") for how in ("39", "-1", "2.5", "nan", "none", "true")),
-        ("1:2", "one action"),
+        ("1:none", "one action, not the tuple"),
     ],
 )
 def test_a_bad_agent_fails_alone(cli, how, words):
@@ -134,6 +134,7 @@ def test_a_bad_agent_fails_alone(cli, how, words):
         (["--patiens", 3], "--patients"),
         (["--split", "train"], "validation, test"),
         (["--seed", -1], "seed must be"),
+        (["--scheduler", "http://127.0.0.1"], "unknown address scheme"),
         (["--timeout", 0], "timeout must be"),
         (["--out", "mine.py"], "not a folder"),
     ],
@@ -173,6 +174,13 @@ def test_each_agent_imports_the_files_beside_it(folder):
         )
     results = evaluate([f"{name}/agent.py:policy" for name in "ab"], patients=1)
     assert [doses(results, run)[0, 0] for run in (0, 1)] == [65, 70]
+
+
+def test_options_without_effect_are_pointed_out(cli, folder):
+    (folder / "fixed").mkdir()
+    (folder / "fixed/agent.json").touch()
+    messages = cli("leaderboard", *agents("fixed"), "--runs", 3, "--patients", 2).stderr
+    assert "none of these agents is trained" in messages and "write ./fixed" in messages
 
 
 def test_numpy_numbers_are_numbers():

@@ -67,6 +67,8 @@ def test_a_folder_in_use_is_left_alone(folder):
         train(BANDIT, out=folder)
     with pytest.raises(InputError, match="nothing to train"):
         train("standard")
+    with pytest.raises(InputError, match="give its class"):
+        train("run")
     assert len(load_agent("run").returns) == 2
 
 
@@ -88,6 +90,7 @@ def edit_record(**changes):
         (lambda: edit_record(version=2), "Upgrade"),
         (lambda: edit_record(version="1"), "damaged"),
         (lambda: edit_record(finished="false"), "damaged"),
+        (lambda: edit_record(given="Model"), "damaged"),
         (lambda: edit_record(task=None), "damaged"),
         (lambda: Path("mine.py").unlink(), "needs its code"),
     ],
@@ -233,6 +236,10 @@ def test_a_budget_stops_the_learner_and_withholds_the_model():
         (TABLE, "skipped"),
         ("da-guided", "skipped"),
     ]
+
+
+def test_a_budget_below_the_first_batch_is_noted():
+    assert "untrained" in evaluate(BANDIT, budget=20, patients=2).table().notes[0]
 
 
 def test_a_budget_leaves_no_way_round():
