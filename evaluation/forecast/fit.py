@@ -20,6 +20,7 @@ from paclitaxel_env.model.treatment import OCCASION_DRAWS
 SEED = 0  # for every patient, so that neither the ID nor the place in the file matters
 PREDICTIVE_INTERVAL = 0.999
 FEW_PARTICLES = 100  # effective
+LIKELY = 0.5
 BAND = (0.05, 0.5, 0.95)
 _MEASURED = {"anc": "the count of {} × 10⁹/L", "drug_level": "the drug level of {} µmol/L"}
 
@@ -38,6 +39,8 @@ class Forecast(NamedTuple):
             f"{PREDICTIVE_INTERVAL:.1%} predictive interval, and distorts the forecast if wrong"
             for sample in self.surprises
         ]
+        if self.risks.grade4.min() > LIKELY:
+            texts.append("grade 4 is likely at every dose, the chosen one included")
         if self.effective_size < FEW_PARTICLES:
             texts.append(f"the effective sample size is only {self.effective_size:.0f}")
         return texts

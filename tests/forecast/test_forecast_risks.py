@@ -126,6 +126,13 @@ def test_a_measurement_that_the_model_cannot_explain_gets_a_warning(events, row,
     assert bool(forecasts.patients().warnings[0]) == bool(warning)
 
 
+def test_a_patient_whom_no_dose_suits_gets_a_warning(events):
+    counts = [(time, "anc", 0.2) for time in (250, 350, 450, 504)]
+    forecasts = quiet(events((0, "anc", 1.5), (0, "dose", 300, 3), *counts))
+    assert forecasts.risks().p_grade4.min() > 0.5
+    assert "grade 4 is likely at every dose" in forecasts.patients().warnings[0]
+
+
 def test_limits_are_refused_at_once(events):
     weekly = [(168 * week, "dose", 100, 1) for week in range(201)]
     with pytest.raises(InputError, match="Patient 'a' has 201 doses"):
