@@ -101,7 +101,7 @@ def open_pool(
 def _connect(scheduler: str) -> Any:
     require_extra("dask", "distributed")
     from distributed import Client
-    from distributed.comm import normalize_address
+    from distributed.comm.addressing import normalize_address
 
     try:
         normalize_address(scheduler)  # a client made with a malformed one hangs when it is deleted
