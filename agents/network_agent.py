@@ -63,7 +63,8 @@ class NetworkAgent(ABC):
         self._rounds_done = 0
 
     def save(self, folder: Path) -> None:
-        np.savez(folder / WEIGHTS_FILE, rounds_done=self._rounds_done, **self._weights)
+        arrays: dict[str, Any] = {"rounds_done": self._rounds_done, **self._weights}
+        np.savez(folder / WEIGHTS_FILE, **arrays)
 
     def load(self, folder: Path) -> None:
         with np.load(folder / WEIGHTS_FILE) as arrays:

@@ -57,7 +57,7 @@ class PeakedValues(nn.Module):
 
 
 def scores(network: nn.Module, inputs: NDArray[np.float32]) -> NDArray[np.float32]:
-    with torch.no_grad():
+    with torch.no_grad(), _one_thread():
         return network(torch.tensor(inputs, dtype=torch.float32)).numpy()
 
 
@@ -73,19 +73,27 @@ def set_weights(network: nn.Module, weights: Weights) -> None:
 def repeatable(seed: int) -> Iterator[None]:
     """Seed the global generators that torch and stable-baselines3 draw from, and use one thread.
 
-    More threads would not speed up networks this small, and would change the rounding.
     All is put back afterwards, so training neither disturbs its caller nor depends on it.
     """
-    threads, numpy_state = torch.get_num_threads(), np.random.get_state()  # noqa: NPY002
-    with torch.random.fork_rng(devices=[]):
+    numpy_state = np.random.get_state()  # noqa: NPY002
+    with torch.random.fork_rng(devices=[]), _one_thread():
         torch.default_generator.manual_seed(seed)
         np.random.seed(seed % 2**32)  # noqa: NPY002
-        torch.set_num_threads(1)
         try:
             yield
         finally:
-            torch.set_num_threads(threads)
             np.random.set_state(numpy_state)  # noqa: NPY002
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Networks this small need no more, and the rounding must not depend on the cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _zeroed(layer: nn.Linear) -> nn.Linear:

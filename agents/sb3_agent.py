@@ -54,11 +54,11 @@ class Sb3Agent(NetworkAgent):
         from paclitaxel_env.agents import networks, sb3_parts
 
         briefing, plan = training.briefing, self._plan(training)
-        envs = training.make_envs(plan.lanes)
+        envs: Any = training.make_envs(plan.lanes)
         if self.belief:
             envs = BeliefWrapper(envs, drug_level=True)
         env = sb3_parts.ScaledRewards(envs, reward_scale(briefing))
-        network = self._network(briefing, env.observation_space.shape[0], training.seed)
+        network = self._network(briefing, envs.single_observation_space.shape[0], training.seed)
         with networks.repeatable(training.seed):
             algorithm = self._algorithm(
                 plan,

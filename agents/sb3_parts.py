@@ -12,23 +12,26 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn, VecEnvWrapper
 from stable_baselines3.dqn.policies import DQNPolicy
+from torch.optim import Adam
 
-from paclitaxel_env.agents.networks import PeakedValues
+from paclitaxel_env.agents.networks import PeakedValues, scores
 from paclitaxel_env.envs.sb3 import PaclitaxelVecEnv
 
 
 class PeakedActorCritic(ActorCriticPolicy):
     def __init__(self, *arguments: Any, network: PeakedValues, **settings: Any) -> None:
-        super().__init__(*arguments, net_arch=[], **settings)
-        self.action_net, self.value_net = network.peak, network.value
-        self.optimizer = self.optimizer_class(network.parameters(), fused=True)
+        settings["net_arch"] = []
+        super().__init__(*arguments, **settings)
+        self.action_net, self.value_net = network.peak, network.value  # type: ignore[assignment]
+        self.optimizer = Adam(network.parameters(), fused=True)
 
 
 class PeakedQ(DQNPolicy):
     def __init__(self, *arguments: Any, network: PeakedValues, **settings: Any) -> None:
-        super().__init__(*arguments, net_arch=[], **settings)
-        self.q_net.q_net, self.q_net_target.q_net = network, deepcopy(network)
-        self.optimizer = self.optimizer_class(network.parameters(), fused=True)
+        settings["net_arch"] = []
+        super().__init__(*arguments, **settings)
+        self.q_net.q_net, self.q_net_target.q_net = network, deepcopy(network)  # type: ignore[assignment]
+        self.optimizer = Adam(network.parameters(), fused=True)
 
 
 class NearbyDQN(DQN):
@@ -43,8 +46,8 @@ class NearbyDQN(DQN):
         self.exploration_rate = noise()
 
     def _sample_action(self, *_: Any, **__: Any) -> tuple[NDArray[Any], NDArray[Any]]:
-        greedy, _ = self.predict(self._last_obs, deterministic=True)
-        last = self.action_space.n - 1
+        values = scores(self.q_net, np.asarray(self._last_obs))
+        greedy, last = values.argmax(-1), values.shape[-1] - 1
         tried = np.random.normal(greedy, self.exploration_rate * last)  # noqa: NPY002
         actions = np.rint(tried).clip(0, last).astype(np.int64)
         return actions, actions
