@@ -5,7 +5,7 @@ from pathlib import Path
 
 from paclitaxel_env.contract.importing import describe, make_importable
 from paclitaxel_env.contract.spec import Spec
-from paclitaxel_env.errors import InputError, check_type, unknown_name
+from paclitaxel_env.errors import InputError, unknown_name
 from paclitaxel_env.task import TASK_OPTIONS, Task
 from paclitaxel_env.tasks import registered_task
 
@@ -16,7 +16,8 @@ def read_env(env: str | Task) -> Task:
     """From an id, `module:Id` or `file.py:Id`, followed by options. A task stands for itself."""
     if isinstance(env, Task):
         return env
-    check_type("env", env, str)
+    if not isinstance(env, str):
+        raise InputError(f"env must be an id or a Task, such as env.unwrapped.task, not {env!r}.")
     spec = Spec.parse(env)
     for name in spec.options:
         if name not in TASK_OPTIONS:

@@ -5,6 +5,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from stable_baselines3 import PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from paclitaxel_env import PACLITAXEL, Briefing
@@ -61,12 +62,11 @@ def test_the_reloaded_model_sees_normalised_observations():
     assert "normalized-ppo" in run_script("sb3_normalized", "--steps", 1, "--patients", 10)
     observations, _ = gym.make_vec("Paclitaxel-v0", 50).reset(seed=0)
 
-    def actions(spec):
-        policy = load_agent(spec).start(Briefing.of(PACLITAXEL), np.arange(50, dtype=np.uint64))
-        return policy(observations + 0.5)
-
-    with_scaling = actions("examples/sb3_normalized.py:Normalized")
-    assert (with_scaling != actions("runs/normalized-ppo/model.zip")).any()
+    agent = load_agent("examples/sb3_normalized.py:Normalized")
+    policy = agent.start(Briefing.of(PACLITAXEL), np.arange(50, dtype=np.uint64))
+    bare = PPO.load("runs/normalized-ppo/model.zip")
+    unscaled, _ = bare.predict(observations + 0.5, deterministic=True)
+    assert (policy(observations + 0.5) != unscaled).any()
 
 
 def test_the_recurrent_policy_is_scored_from_its_zip():
