@@ -8,14 +8,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from paclitaxel_env.agents.dosing_table import Table, TablePolicy, planned, table_shape
+from paclitaxel_env.agents.dosing_table import Table, TablePolicy, fitting, planned, table_shape
 from paclitaxel_env.agents.episodes import EPISODES_PER_CALL, MAX_EPISODES, Patients
 from paclitaxel_env.contract.agent import Briefing, Training
-from paclitaxel_env.envs.discrete_state import AGE_EDGES, ANC0_EDGES, CLASS_SHAPE, CLASSES
+from paclitaxel_env.envs.discrete_state import CLASSES, within
 from paclitaxel_env.errors import check_number
 from paclitaxel_env.model.compiled import WIDTH
 from paclitaxel_env.model.model import Model
-from paclitaxel_env.model.population import Population, Spread
 from paclitaxel_env.model.records import State
 from paclitaxel_env.model.seeds import Seeds, derive
 from paclitaxel_env.threads import in_parallel
@@ -57,7 +56,7 @@ class ClassPlanner(ABC):
         if self.table is None:
             self.table = Table.empty(*shape, variances=self.keeps_variances)
         classes = self.planned_classes()
-        table = self.table.part(slice(classes.start, classes.stop))
+        table = fitting(self.table, training.briefing).part(slice(classes.start, classes.stop))
         models = [Model(replace(task, population=within(task.population, c))) for c in classes]
         while self.played < self.episodes:
             episodes = range(self.played, min(self.played + EPISODES_PER_CALL, self.episodes))
@@ -80,22 +79,6 @@ class ClassPlanner(ABC):
 
     def load(self, folder: Path) -> None:
         self.table, self.played = Table.load(folder), int((folder / PLAYED_FILE).read_text())
-
-
-def within(population: Population, covariate_class: int) -> Population:
-    """The part of a population in a class. If it has none, the patients nearest to the class."""
-    male, age, anc0 = map(int, np.unravel_index(covariate_class, CLASS_SHAPE))
-    return replace(
-        population,
-        male_share=male,
-        age=_between(population.age, AGE_EDGES, age),
-        anc0=_between(population.anc0, ANC0_EDGES, anc0),
-    )
-
-
-def _between(spread: Spread, edges: tuple[float, ...], index: int) -> Spread:
-    ends = np.clip([-np.inf, *edges, np.inf], spread.low, spread.high).tolist()
-    return replace(spread, low=ends[index], high=ends[index + 1])
 
 
 def _draw_patients(model: Model, class_models: list[Model], seeds: Seeds) -> Patients:

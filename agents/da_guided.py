@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 
-from paclitaxel_env.belief.filter import ParticleFilter, check_filter_options
+from paclitaxel_env.belief.filter import ParticleFilter, check_filter_options, patients_that_fit
 from paclitaxel_env.belief.risk import middle_best
 from paclitaxel_env.chart import Values
 from paclitaxel_env.contract.agent import Briefing, Policy
 from paclitaxel_env.layout import Actions, Observations
 from paclitaxel_env.model.seeds import Seeds
-
-PARTICLES_PER_CHUNK = 250_000
 
 
 @dataclass
@@ -24,7 +22,7 @@ class DaGuided:
 
     @property
     def patients_per_chunk(self) -> int:
-        return min(PARTICLES_PER_CHUNK // self.particles, 250)
+        return patients_that_fit(self.particles)
 
     def start(self, briefing: Briefing, seeds: Seeds) -> Policy:
         belief = ParticleFilter(

@@ -24,6 +24,7 @@ from paclitaxel_env.agents.episodes import (
     Patients,
 )
 from paclitaxel_env.agents.tree_search import MAX_C_UCT, Search, exploration, search_puct
+from paclitaxel_env.belief.filter import patients_that_fit
 from paclitaxel_env.chart import Chart, Values
 from paclitaxel_env.contract.agent import Briefing, Training
 from paclitaxel_env.envs.discrete_state import MAX_CYCLES, covariate_class, grade_node
@@ -47,7 +48,6 @@ class DaPuct(DaStateUct):
     prior_width: float = 10.0  # the SD of the kernel that smooths the prior over doses, mg/m²
 
     quick_options: ClassVar[dict[str, int]] = {"episodes": 400}
-    patients_per_chunk = 8 * WIDTH
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -57,6 +57,10 @@ class DaPuct(DaStateUct):
         check_number("prior_width", self.prior_width, 0, 1000)
         if self.horizon is not None:
             check_number("horizon", self.horizon, 1, MAX_CYCLES, whole=True)
+
+    @property
+    def patients_per_chunk(self) -> int:
+        return patients_that_fit(self.particles, most=8 * WIDTH)
 
     def start(self, briefing: Briefing, seeds: Seeds) -> "PuctPolicy":
         return PuctPolicy(self, briefing, seeds)

@@ -10,7 +10,7 @@ import numpy as np
 from paclitaxel_env.agents.dosing_table import Table, TablePolicy, planned, table_shape
 from paclitaxel_env.agents.episodes import MAX_EPISODES
 from paclitaxel_env.agents.tree_search import MAX_C_UCT
-from paclitaxel_env.belief.filter import ParticleFilter, check_filter_options
+from paclitaxel_env.belief.filter import ParticleFilter, check_filter_options, patients_that_fit
 from paclitaxel_env.chart import Chart, Values
 from paclitaxel_env.contract.agent import Briefing, Policy, Training
 from paclitaxel_env.errors import check_number
@@ -39,6 +39,10 @@ class DaStateUct:
             check_number("table_gamma", self.table_gamma, 0, 1)
         if self.table_c_uct is not None:
             check_number("table_c_uct", self.table_c_uct, 0, MAX_C_UCT)
+
+    @property
+    def patients_per_chunk(self) -> int:
+        return patients_that_fit(self.particles)
 
     def start(self, briefing: Briefing, seeds: Seeds) -> Policy:
         belief = self.new_belief(briefing, seeds)

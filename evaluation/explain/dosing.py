@@ -1,7 +1,6 @@
 """Any agent's first and second dose by covariate class and grade, from simulated patients."""
 
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,7 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from paclitaxel_env.cohort import SEXES
-from paclitaxel_env.envs.discrete_state import AGE_EDGES, ANC0_EDGES, CLASS_SHAPE, CLASSES
+from paclitaxel_env.envs.discrete_state import (
+    AGE_EDGES,
+    ANC0_EDGES,
+    CLASS_SHAPE,
+    CLASSES,
+    has_class,
+    within,
+)
 from paclitaxel_env.evaluation import statistics
 from paclitaxel_env.evaluation.explain.watching import watch
 from paclitaxel_env.evaluation.harness import PatientSet
@@ -19,7 +25,6 @@ from paclitaxel_env.evaluation.progress import Bar
 from paclitaxel_env.evaluation.results import Treatments
 from paclitaxel_env.evaluation.statistics import Estimate
 from paclitaxel_env.grades import GRADES, grade_of
-from paclitaxel_env.model.population import Population, Spread
 from paclitaxel_env.task import Task
 
 Class = tuple[int, ...]  # sex, age, anc0
@@ -74,9 +79,10 @@ def dosing_of(agent: Any, task: Task, patients: int, bar: Bar) -> Dosing:
 
 def class_patients(task: Task, group: Class, patients: int) -> PatientSet | None:
     """Validation patients of one class, unless the task's population has none."""
-    population = _within_class(task.population, *group)
-    if population is None:
+    index = int(np.ravel_multi_index(group, CLASS_SHAPE))
+    if not has_class(task.population, index):
         return None
+    population = within(task.population, index)
     return PatientSet(replace(task, population=population), "validation", 0, patients)
 
 
@@ -135,17 +141,3 @@ def _states(treated: Treatments) -> Iterator[tuple[int, NDArray[np.bool_], int]]
         grades = grade_of(np.where(np.isnan(mid), end, mid))
         for grade in np.unique(grades):
             yield 1 + int(grade), grades == grade, 1
-
-
-def _within_class(population: Population, sex: int, age: int, anc0: int) -> Population | None:
-    ages = _within(population.age, AGE_EDGES, age)
-    baselines = _within(population.anc0, ANC0_EDGES, anc0)
-    if ages is None or baselines is None or population.male_share == 1 - sex:
-        return None
-    return replace(population, male_share=sex, age=ages, anc0=baselines)
-
-
-def _within(spread: Spread, edges: tuple[float, ...], index: int) -> Spread | None:
-    low, high = (0, *edges, math.inf)[index : index + 2]
-    low, high = max(spread.low, low), min(spread.high, 0.9999 * high)  # short of the next class
-    return replace(spread, low=low, high=high) if low <= high else None

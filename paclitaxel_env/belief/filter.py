@@ -1,5 +1,7 @@
 """The particle filter and smoother, on charts."""
 
+import copy
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -16,11 +18,17 @@ from paclitaxel_env.model.seeds import derive
 from paclitaxel_env.model.treatment import OCCASION_DRAWS
 
 MAX_PARTICLES = 100_000
+PARTICLES_PER_CHUNK = 250_000
 
 
 def check_filter_options(particles: int, drug_level: bool) -> None:
     check_number("particles", particles, 1, MAX_PARTICLES, whole=True)
     check_flag("drug_level", drug_level)
+
+
+def patients_that_fit(particles: int, most: int = 250) -> int:
+    """An agent's `patients_per_chunk`, so that its filter's memory is bounded."""
+    return min(PARTICLES_PER_CHUNK // particles, most)
 
 
 class ParticleFilter:
@@ -49,8 +57,8 @@ class ParticleFilter:
     def update(self, chart: Chart) -> None:
         """Take in the cycles of a batch of charts that are new to the filter.
 
-        A row starts from the prior if its chart is at cycle 0, has gone back, or has other
-        covariates than before.
+        A row starts from the prior if its chart is at cycle 0, or does not go on from the one
+        before: it has gone back, or a covariate, a dose or a measurement has changed.
         """
         check_type("chart", chart, Chart)
         shape = len(self.seeds), self.model.task.regimen.cycles
@@ -59,9 +67,12 @@ class ParticleFilter:
                 f"The filter needs a batch of {shape[0]} charts of {shape[1]} cycles, but the "
                 f"doses have the shape {chart.doses.shape}."
             )
-        fresh = (chart.cycle == 0) | (chart.cycle < self._cycles) | (self._sampler is None)
-        if self._sampler is not None:
-            fresh |= (chart.covariates != self._sampler.chart.covariates).any(-1)
+        fresh = chart.cycle == 0
+        if self._sampler is None:
+            fresh[:] = True
+        else:
+            fresh |= ~_continues(chart, self._sampler.chart)
+        chart = copy.deepcopy(chart)  # the caller may edit theirs
         timeline = Timeline.of_charts(chart, self.model.task, drug_level=self.drug_level)
         self._sampler = Sampler(self.model, chart, timeline, self.seeds)
         in_blocks(self._admit, np.flatnonzero(fresh), self.particles)
@@ -145,3 +156,13 @@ class ParticleFilter:
         """Effects, nadirs and samples after so many cycles."""
         samples = 1 + (self.model.task.monitoring.anc_mid_time is not None) + self.drug_level
         return len(varying_effects(self.model)) + OCCASION_DRAWS * cycles, cycles, samples * cycles
+
+
+def _continues(chart: Chart, earlier: Chart) -> NDArray[np.bool_]:
+    """Which charts still say all that the earlier ones did."""
+    same = (chart.cycle >= earlier.cycle) & (chart.covariates == earlier.covariates).all(-1)
+    to_come = np.arange(chart.doses.shape[-1]) >= earlier.cycle[:, None]
+    for name in ("doses", "anc_mid", "anc_end", "drug_level"):
+        now, then = getattr(chart, name), getattr(earlier, name)
+        same &= (to_come | (now == then) | (np.isnan(now) & np.isnan(then))).all(-1)
+    return same

@@ -4,6 +4,7 @@ The grades are a node in a tree. The root is 0, and grade g leads from node n to
 The state is class × nodes + node.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -12,10 +13,13 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from paclitaxel_env.chart import Chart, Values
+from paclitaxel_env.cohort import SEXES
+from paclitaxel_env.contract.agent import Briefing
 from paclitaxel_env.envs.wrapping import briefing_of
-from paclitaxel_env.errors import Unavailable
+from paclitaxel_env.errors import InputError, Unavailable
 from paclitaxel_env.grades import GRADES, grade_of
 from paclitaxel_env.layout import Monitored
+from paclitaxel_env.model.population import Population, Spread
 
 # A class includes its lower edge. The edges are ours, and extend those that the paper names.
 AGE_EDGES = (50, 60, 70)  # years
@@ -23,6 +27,7 @@ ANC0_EDGES = (2.5, 5, 10)  # 10⁹/L
 CLASS_SHAPE = (2, len(AGE_EDGES) + 1, len(ANC0_EDGES) + 1)  # sex (female first), age, anc0
 CLASSES = int(np.prod(CLASS_SHAPE))
 MAX_CYCLES = 7
+_JUST_UNDER = 0.9999  # of an edge: still below it with a chart's five digits
 
 
 def count_nodes(task: Monitored) -> int:
@@ -40,6 +45,30 @@ def count_nodes(task: Monitored) -> int:
 def covariate_class(chart: Chart) -> NDArray[np.int64]:
     age, anc0 = np.digitize(chart.age, AGE_EDGES), np.digitize(chart.anc0, ANC0_EDGES)
     return np.ravel_multi_index((chart.male, age, anc0), CLASS_SHAPE)
+
+
+def within(population: Population, index: int) -> Population:
+    """The part of a population in a class. If it has none, the patients nearest to the class."""
+    male, age, anc0 = map(int, np.unravel_index(index, CLASS_SHAPE))
+    return replace(
+        population,
+        male_share=male,
+        age=_between(population.age, AGE_EDGES, age),
+        anc0=_between(population.anc0, ANC0_EDGES, anc0),
+    )
+
+
+def has_class(population: Population, index: int) -> bool:
+    """Whether a population's ranges reach into a class."""
+    part = within(population, index)
+    lowest = Chart.untreated(SEXES[int(part.male_share)], part.age.low, 1, 1, part.anc0.low)
+    return population.male_share != 1 - part.male_share and bool(covariate_class(lowest) == index)
+
+
+def _between(spread: Spread, edges: tuple[float, ...], index: int) -> Spread:
+    start, end = (0, *edges, np.inf)[index : index + 2]
+    low, high = np.clip([start, _JUST_UNDER * end], spread.low, spread.high).tolist()
+    return replace(spread, low=low, high=high)
 
 
 def grade_node(counts: Values) -> NDArray[np.int64]:
@@ -71,7 +100,7 @@ class DiscreteStateWrapper(gym.ObservationWrapper, gym.utils.RecordConstructorAr
     def __init__(self, env: Any) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
-        self._briefing = briefing_of(env)
+        self._briefing = _briefing_for(env, env.observation_space)
         self.observation_space = discrete_space(self._briefing)
 
     def observation(self, observation: Any) -> Any:
@@ -83,7 +112,7 @@ class _Vector(gym.vector.VectorWrapper):
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        self._briefing = briefing_of(env)
+        self._briefing = _briefing_for(env, env.single_observation_space)
         self.single_observation_space = discrete_space(self._briefing)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
@@ -97,3 +126,10 @@ class _Vector(gym.vector.VectorWrapper):
             final, ended = info["final_obs"], info["_final_obs"]
             final[ended] = discrete_state(np.stack(final[ended]), self._briefing)
         return discrete_state(observations, self._briefing), *middle, info
+
+
+def _briefing_for(env: Any, space: Any) -> Briefing:
+    briefing = briefing_of(env)
+    if space != briefing.observation_space:
+        raise InputError("DiscreteStateWrapper needs the env's own observations: put it on first.")
+    return briefing

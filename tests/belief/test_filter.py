@@ -47,6 +47,15 @@ def test_an_earlier_or_another_chart_starts_afresh(treat):
         np.testing.assert_array_equal(belief.state.values, filtered(chart).state.values)
 
 
+@pytest.mark.parametrize("name", ["doses", "anc_mid", "anc_end", "drug_level", "anc0"])
+def test_a_corrected_chart_is_read_again(treat, name):
+    chart = treat(2, action=22)[0][2]
+    belief = filtered(chart, drug_level=True)
+    getattr(chart, name)[0] /= 2
+    belief.update(chart)
+    np.testing.assert_array_equal(belief.nadirs, filtered(chart, drug_level=True).nadirs)
+
+
 def test_nadirs_and_band_belong_to_the_particles(treat):
     belief = filtered(treat(2, action=20)[0][3], particles=500)
     assert (belief.state.cycle == 3).all()

@@ -5,7 +5,14 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from paclitaxel_env import PACLITAXEL, Chart, DiscreteStateWrapper, Unavailable
+from paclitaxel_env import (
+    PACLITAXEL,
+    BeliefWrapper,
+    Chart,
+    DiscreteStateWrapper,
+    InputError,
+    Unavailable,
+)
 from paclitaxel_env.envs.discrete_state import covariate_class, discrete_state, grade_node
 
 COUNT_OF_GRADE = (2.0, 1.5, 1.0, 0.5, 0.49)
@@ -57,6 +64,14 @@ def test_vector_lanes_equal_single_envs(mode):
         states, _, _, _, info = envs.step(np.full(3, 25))
         assert states in envs.observation_space
         assert info.get("final_obs", states)[2] == env.step(25)[0]
+
+
+def test_changed_observations_are_refused():
+    single = gym.wrappers.NormalizeObservation(gym.make("Paclitaxel-v0"))
+    vector = BeliefWrapper(gym.make_vec("Paclitaxel-v0", 2))
+    for env in (single, vector):
+        with pytest.raises(InputError, match="put it on first"):
+            DiscreteStateWrapper(env)
 
 
 def test_the_weekly_task_has_no_discrete_state():

@@ -18,14 +18,13 @@ from paclitaxel_env import (
     Unavailable,
 )
 from paclitaxel_env.agents import class_planner
-from paclitaxel_env.agents.class_planner import within
 from paclitaxel_env.agents.da_puct import DaPuct
 from paclitaxel_env.agents.da_state_uct import DaStateUct
 from paclitaxel_env.agents.dosing_table import FILE, Table
 from paclitaxel_env.agents.mcts_uct import MctsUct
 from paclitaxel_env.agents.q_planning import QPlanning
 from paclitaxel_env.contract.storage import read_manifest
-from paclitaxel_env.envs.discrete_state import covariate_class
+from paclitaxel_env.envs.discrete_state import covariate_class, has_class, within
 from paclitaxel_env.evaluation import load_agent, train
 from paclitaxel_env.evaluation.harness import PatientSet, treat
 
@@ -87,6 +86,27 @@ def test_a_class_is_drawn_as_rejection_would_draw_it():
 def test_a_class_outside_the_population_gets_the_nearest_patients():
     young = Population(age=Spread(45, 3, 41, 48))
     assert (charts_of(within(young, 31), 10).age == 48).all()
+
+
+def test_a_population_has_the_classes_that_its_ranges_reach():
+    narrow = Population(1, age=Spread(50, 1, 50, 50), anc0=Spread(9, 0.01, 3, 9.5, log=True))
+    assert [index for index in range(32) if has_class(narrow, index)] == [21, 22]
+    assert all(has_class(Population(), index) for index in range(32))
+    far_in_the_tail = charts_of(within(narrow, 21), 10).to_observation()
+    assert (covariate_class(Chart.from_observation(far_in_the_tail)) == 21).all()
+
+
+def test_a_table_is_not_planned_further_on_a_task_of_another_shape(fit):
+    agent = fit(QPlanning(episodes=10), replace(PACLITAXEL, regimen=Regimen(2)))
+    agent.episodes = 20
+    with pytest.raises(InputError, match=r"Its table has \(32, 6, 39\)"):
+        fit(agent)
+
+
+@pytest.mark.parametrize("agent", [DaStateUct, DaPuct])
+def test_more_particles_mean_fewer_patients_at_once(agent):
+    assert agent().patients_per_chunk > 100
+    assert agent(particles=100_000).patients_per_chunk == 2
 
 
 def test_one_class_alone_is_planned_as_among_all(fit):
