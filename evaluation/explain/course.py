@@ -47,10 +47,10 @@ def course_of(agent: Any, task: Task, patient: int) -> PatientCourse:
     belief = ParticleFilter(Model(task.told()), patient_set.agent_seeds(rows), particles=PARTICLES)
     untreated, forecast, risks = patient_set.charts(rows), [], []
     for cycle, action in enumerate(actions[0]):
-        belief.update(charts_after(cycle, untreated, treated))
+        belief.update(_as_shown(charts_after(cycle, untreated, treated), task))
         forecast.append(_forecast(belief, action, hours[by_cycle[0]], cycle))
         risks.append(belief.risks())
-    belief.update(chart := charts_after(regimen.cycles, untreated, treated))
+    belief.update(chart := _as_shown(charts_after(regimen.cycles, untreated, treated), task))
     return PatientCourse(
         task=task,
         chart=chart[0],
@@ -61,6 +61,11 @@ def course_of(agent: Any, task: Task, patient: int) -> PatientCourse:
         hindsight=belief.band(0, hours, BAND)[:, by_cycle].swapaxes(0, 1),
         risks=Risks(*np.concatenate(risks, axis=1)),
     )
+
+
+def _as_shown(chart: Chart, task: Task) -> Chart:
+    """As an agent reads it: float32 would move a censored count off a limit such as 0.1."""
+    return Chart.from_observation(chart.to_observation(task), task)
 
 
 def _forecast(belief: ParticleFilter, action: int, hours: NDArray[Any], cycle: int) -> NDArray[Any]:

@@ -98,10 +98,16 @@ def spans(doses: NDArray[np.float64], axis: int) -> NDArray[np.float64]:
 
 
 def first_dose_effects(table: Dosing) -> dict[str, Estimate]:
-    """The mean of `spans` (mg/m²), with its 95% interval over the other covariates' classes."""
-    covariates = {"anc0": ANC0, "age": AGE, "sex": SEX}
-    first = table.dose[..., FIRST]
-    return {name: statistics.mean(spans(first, axis)[None]) for name, axis in covariates.items()}
+    """The mean of `spans` (mg/m²), with its 95% interval over the other covariates' classes.
+
+    A covariate is left out if the population has only one class of it.
+    """
+    first, seen = table.dose[..., FIRST], np.nonzero(table.patients)
+    return {
+        name: statistics.mean(spans(first, axis)[None])
+        for name, axis in {"anc0": ANC0, "age": AGE, "sex": SEX}.items()
+        if np.ptp(seen[axis])
+    }
 
 
 def dose_rows(table: Dosing) -> pd.DataFrame:

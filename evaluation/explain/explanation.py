@@ -67,6 +67,8 @@ class Explanation:
             f"{name} by {value:.0f}" + ("" if math.isnan(high) else f" ± {high - value:.0f}")
             for name, (value, _, high) in dosing.first_dose_effects(self.table).items()
         ]
+        if not effects:
+            return "All of this task's patients are in one covariate class."
         return (
             f"How far each covariate moves the first dose, in mg/m²: {', '.join(effects)}. That is "
             "from its class with the lowest mean dose to that with the highest, with a 95% "
@@ -104,7 +106,7 @@ class Explanation:
         folders.write_files(folder, {**drawn, **tables}, remove=FILES)
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
-        has_example = self.table.patients[dosing.EXAMPLE].any()
+        has_example = self.table.patients[dosing.EXAMPLE][:, dosing.SECOND].any()
         yield "doses", dosing_figures.doses(self.table)
         if has_example:
             yield "tree", dosing_figures.tree(self.table)

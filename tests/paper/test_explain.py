@@ -9,6 +9,7 @@ from paclitaxel_env.envs.discrete_state import CLASS_SHAPE, covariate_class
 from paclitaxel_env.evaluation import load_agent
 from paclitaxel_env.evaluation.explain import dosing
 from paclitaxel_env.evaluation.explain.course import course_of
+from paclitaxel_env.evaluation.explain.explanation import Explanation
 from paclitaxel_env.evaluation.explain.watching import charts_after, watch
 from paclitaxel_env.evaluation.harness import PatientSet, treat
 from paclitaxel_env.evaluation.progress import Bar
@@ -73,6 +74,24 @@ def test_a_task_of_few_classes_and_one_cycle():
     assert (
         rows[["sex", "age", "cycle", "dose"]].values.tolist() == [["female", "60–70", 1, 150.1]] * 4
     )
+
+
+def test_what_a_task_can_not_show_is_left_out(tmp_path):
+    population = replace(PACLITAXEL.population, male_share=1, age=Spread(55, 2, 51, 59))
+    task = replace(PACLITAXEL, population=population, regimen=Regimen(1))
+    agent = load_agent("map-target", task)
+    explanation = Explanation("", False, table_of(agent, task, 3), 0, course_of(agent, task, 0))
+    assert list(dosing.first_dose_effects(explanation.table)) == ["anc0"]
+    explanation.save(tmp_path)
+    figures = {path.stem for path in (tmp_path / "figures").iterdir()}
+    assert figures == {"doses", "first-values", "course", "risks"}
+    assert (tmp_path / "explain.html").read_text().count("<img") == 4
+
+
+def test_a_censored_count_stays_censored_in_the_course():
+    monitoring = replace(PACLITAXEL.monitoring, anc_limits=(20.1, 100))
+    task = replace(PACLITAXEL, monitoring=monitoring, regimen=Regimen(1))
+    assert course_of(load_agent("fixed", task), task, 0).chart.anc_mid[0] == 20.1
 
 
 def test_watching_changes_nothing_and_asks_no_more_than_needed():
