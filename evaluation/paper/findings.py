@@ -17,18 +17,17 @@ from paclitaxel_env.evaluation.paper.design import (
     RL,
     STANDARD,
 )
-from paclitaxel_env.evaluation.paper.measures import mean, percent, rate, score
+from paclitaxel_env.evaluation.paper.measures import LATER_CYCLES, mean, percent, rate, score
 from paclitaxel_env.evaluation.paper.study import Array, Study
 
 # What we take "comparable" to mean. The paper gives no margins.
 RATE_MARGIN = 5  # percentage points
 SCORE_MARGIN = 0.5
-IN_RANGE, OUT_OF_RANGE = (1, 2, 3), (0, 4)
+IN_RANGE = (1, 2, 3)
 NAMES = {
     STANDARD: "standard",
     PK: "PK-guided",
     RL: "RL-guided",
-    MAP: "MAP-guided",
     DA: "DA-guided",
     DA_RL: "DA-RL-guided",
 }
@@ -54,7 +53,6 @@ def _against_current_practice(study: Study) -> Iterator[Claim]:
     yield compared(PK, STANDARD, 0, POSITIVE)
     for agent, other, grade in itertools.product((RL, DA, DA_RL), (STANDARD, PK), (4, 0)):
         yield compared(agent, other, grade)
-    yield compared(DA, MAP, 4)
 
 
 def _over_the_cycles(study: Study) -> Iterator[Claim]:
@@ -84,6 +82,13 @@ def _over_the_cycles(study: Study) -> Iterator[Claim]:
         mean(change(MAP, (4,))),
         POSITIVE,
     )
+    by_da, by_map = (percent(study.treated(agent).grade, 4, LATER_CYCLES) for agent in (DA, MAP))
+    yield Claim(
+        "DA-guided dosing has less grade 4 in later cycles than MAP-guided dosing",
+        f"Grade 4, % of cycles 4–6: {DA} − {MAP}",
+        mean(by_da - by_map),
+        NEGATIVE,
+    )
 
 
 def _among_the_new(study: Study) -> Iterator[Claim]:
@@ -98,13 +103,13 @@ def _among_the_new(study: Study) -> Iterator[Claim]:
 
 
 def _map_table(study: Study) -> Iterator[Claim]:
-    for agent, objective in ((MAP_TARGET, "a target"), (MAP, "a utility")):
-        for cycle in (1, 6):
+    """The utility's first cycle is no claim: we calibrated to it, so it could only agree."""
+    for agent, objective, cycles in ((MAP_TARGET, "a target", (1, 6)), (MAP, "a utility", (6,))):
+        for cycle in cycles:
             printed = PAPERS_GRADE4[agent][cycle - 1]
-            caveat = " (calibrated to this figure)" if (agent, cycle) == (MAP, 1) else ""
             yield Claim(
                 f"MAP with {objective} has {printed}% grade 4 in cycle {cycle}",
-                f"Grade 4 under {agent} in cycle {cycle}, % of patients{caveat}",
+                f"Grade 4 under {agent} in cycle {cycle}, % of patients",
                 rate(study.treated(agent).grade, 4, cycle - 1),
                 near(printed, RATE_MARGIN),
             )

@@ -9,7 +9,7 @@ from paclitaxel_env.evaluation.paper.study import Array
 from paclitaxel_env.evaluation.results import Treatments
 from paclitaxel_env.evaluation.statistics import Estimate
 
-EVERY_CYCLE = slice(None)
+EVERY_CYCLE, LATER_CYCLES = slice(None), slice(3, None)
 
 
 def score(treated: Treatments) -> Array:

@@ -55,31 +55,40 @@ def measure(supplement: bool, quick: bool) -> Study:
 
 
 def _supplement(study: Study) -> Supplement:
-    sizes = study.sizes
-    one_class = int(np.ravel_multi_index(design.EXPLORATION_CLASS, CLASS_SHAPE))
-    explorers = [
-        _agent(study, planned(RL, sizes.exploration, c_uct=c_uct, only_class=one_class))
-        for c_uct in design.EXPLORATIONS
-    ]
+    exploration = _exploration(study)
     with progress_bar(True) as bar:
         bar.start("Reading the searches and the beliefs")
-        methods = ("action_values", "return_variances", "visits")
-        roots = [_root(agent, design.EXPLORATION_CLASS, methods) for agent in explorers]
-        stages = (_agent(study, planned(RL, episodes)) for episodes in sizes.stages[RL])
-        stage_values = [_root(agent, design.STAGES_CLASS, methods[:1])[0] for agent in stages]
+        stages = (_agent(study, planned(RL, episodes)) for episodes in study.sizes.stages[RL])
+        stage_values = [
+            _root(agent, design.STAGES_CLASS, ("action_values",))[0] for agent in stages
+        ]
         estimates = [_grade_estimates(study, f"day{day}") for day in design.SAMPLE_DAYS]
         return Supplement(
             sampling=_sampling(study),
             estimates=GradeEstimates(*np.stack(estimates, axis=1)),
             stage_values=np.array(stage_values),
-            exploration=Exploration(*np.stack(roots, axis=1)),
+            exploration=exploration,
             searches=_searches(study),
             utilities=_utilities(study),
         )
 
 
-def _agent(study: Study, spec: str) -> Any:
-    return load_agent(spec, quick=study.quick, progress=True)
+def _exploration(study: Study) -> Exploration:
+    group, methods = design.EXPLORATION_CLASS, ("action_values", "return_variances", "visits")
+    only_class = int(np.ravel_multi_index(group, CLASS_SHAPE))
+    specs = [
+        planned(RL, study.sizes.exploration, c_uct=c_uct, only_class=only_class)
+        for c_uct in design.EXPLORATIONS
+    ]
+    roots = [
+        [_root(_agent(study, spec, seed), group, methods) for spec in specs]
+        for seed in design.EXPLORATION_SEEDS
+    ]
+    return Exploration(*np.moveaxis(np.array(roots), 2, 0))
+
+
+def _agent(study: Study, spec: str, train_seed: int = 0) -> Any:
+    return load_agent(spec, train_seed=train_seed, quick=study.quick, progress=True)
 
 
 def _patients(results: Results) -> tuple[PatientSet, range]:

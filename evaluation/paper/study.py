@@ -41,7 +41,7 @@ class GradeEstimates(NamedTuple):
 
 
 class Exploration(NamedTuple):
-    """The root of one class's search. Arrays are (values of c_UCT, doses)."""
+    """The root of one class's search. Arrays are (training seeds, values of c_UCT, doses)."""
 
     values: Array
     variances: Array  # of the return

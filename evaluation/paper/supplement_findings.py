@@ -17,14 +17,20 @@ from paclitaxel_env.evaluation.paper.design import (
     TRIALS_GRADE4,
     planned,
 )
-from paclitaxel_env.evaluation.paper.findings import OUT_OF_RANGE, RATE_MARGIN, SCORE_MARGIN
-from paclitaxel_env.evaluation.paper.measures import mean, percent, rate, score, squared_error
+from paclitaxel_env.evaluation.paper.findings import RATE_MARGIN, SCORE_MARGIN
+from paclitaxel_env.evaluation.paper.measures import (
+    LATER_CYCLES,
+    mean,
+    percent,
+    rate,
+    score,
+    squared_error,
+)
 from paclitaxel_env.evaluation.paper.study import Study, Supplement
-from paclitaxel_env.evaluation.statistics import Estimate
 from paclitaxel_env.grades import grade_of
 
 NO_REDUCTION = Range(low=-1)  # percentage points; the margin is ours
-LATER_CYCLES = slice(3, None)
+OUT_OF_RANGE = (0, 4)
 
 
 def supplement_findings(study: Study, supplement: Supplement) -> list[Claim]:
@@ -103,11 +109,11 @@ def _tuning(study: Study, supplement: Supplement) -> Iterator[Claim]:
             near(0, SCORE_MARGIN),
         )
     visits = supplement.exploration.visits
-    most = 100 * visits.max(axis=1) / visits.sum(axis=1)
+    most = 100 * visits.max(axis=-1) / visits.sum(axis=-1)
     yield Claim(
         "A smaller c_UCT concentrates the search on fewer doses",
         "Visits to the most tried first dose of one class, %: c_UCT = 1 − c_UCT = 3",
-        Estimate(*[float(most[0] - most[-1])] * 3),  # one search each, so there is no interval
+        mean(most[:, 0] - most[:, -1]),  # the interval is over training seeds
         POSITIVE,
     )
     mild, harsh = (study.treated(planned(RL, sweep), f"reward{r}").grade for r in (-1, -3))

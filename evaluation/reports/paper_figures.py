@@ -26,7 +26,7 @@ def counts(study: Study, board: str) -> Figure:
     figure = style.new_figure(7.0)
     panels = figure.subplots(3, 2, sharex=True, sharey=True)
     hour, *standard = study.run(STANDARD, board).counts
-    day, colour = hour / 24, style.COLOURS[0]
+    day, colour, standard_band = hour / 24, style.COLOURS[0], np.transpose(standard[::2])
     for axes, agent in zip(panels.flat, POLICIES[1:], strict=True):
         _, low, median, high = study.run(agent, board).counts
         style.count_axis(axes, name_grades=False)
@@ -35,9 +35,7 @@ def counts(study: Study, board: str) -> Figure:
             axes.plot(day, median, color="black", linewidth=1.3, zorder=3)[0],
             axes.fill_between(day, low, high, color=colour, alpha=0.35, linewidth=0),
             axes.plot(day, standard[1], "--", color=style.COLOURS[1], linewidth=1)[0],
-            axes.plot(day, np.transpose(standard[::2]), ":", color=style.COLOURS[1], linewidth=1)[
-                0
-            ],
+            axes.plot(day, standard_band, ":", color=style.COLOURS[1], linewidth=1)[0],
         )
         axes.set(xlabel="Time (days)", ylabel=style.COUNT_LABEL, xlim=(0, day[-1]))
         axes.set_title(agent, size=10)

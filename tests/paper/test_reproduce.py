@@ -94,6 +94,21 @@ def test_a_claim_is_a_paired_t_interval_of_the_stored_cycles(stored, study):
     assert claim.estimate[1:] == pytest.approx(tuple(interval))
 
 
+def test_the_claim_on_exploration_has_an_interval_over_training_seeds(study):
+    visits = study.supplement.exploration.visits
+    most = 100 * visits.max(axis=-1) / TINY.exploration
+    interval = stats.ttest_rel(most[:, 0], most[:, -1]).confidence_interval()
+    (claim,) = (claim for claim in page.claims_of(study) if "c_UCT" in claim.finding)
+    assert not np.array_equal(visits[0], visits[1])
+    assert claim.estimate[1:] == pytest.approx(tuple(interval))
+
+
+def test_the_figure_that_we_calibrated_to_is_no_claim(study):
+    measures = [claim.measure for claim in page.claims_of(study)]
+    assert "Grade 4 under map-target in cycle 1, % of patients" in measures
+    assert not any("map-utility in cycle 1" in measure for measure in measures)
+
+
 def test_verdicts_follow_the_numbers(study):
     board = study.boards["day15"]
     other = {"standard": "da-guided", "pk-guided": "standard"}
@@ -112,7 +127,7 @@ def test_the_supplement_is_of_the_leaderboards_patients(study):
     noise = np.log(measured / true)[true > 0.05]
     assert noise.std() == pytest.approx(math.sqrt(0.2652), rel=0.2)
     np.testing.assert_array_equal(estimates.true[0], study.treated("mcts-uct", "day12").grade)
-    assert (exploration.visits.sum(axis=1) == TINY.exploration).all()
+    assert (exploration.visits.sum(axis=-1) == TINY.exploration).all()
     best = study.dosing.doses[np.nanargmax(searches.values, axis=-1)]
     np.testing.assert_array_equal(best, study.treated("da-puct").dose[: len(best), 1:])
 
