@@ -22,7 +22,8 @@ ALIASES = {
     "bsa": "bodysurfacearea bodysurface",
     "height": "ht hgt bodyheight",
     "weight": "wt wgt bw bodyweight",
-    "bilirubin": "bili bil tbil tbili totalbilirubin bilirubintotal",
+    "bilirubin": "bili bil tbil tbili totalbilirubin bilirubintotal bili0 bilibl blbili "
+    "baselinebili baselinebilirubin bilirubinbaseline baselinetotalbilirubin serumbilirubin",
     "anc0": "anc baselineanc ancbaseline ancbl blanc neutrophils baselineneutrophils "
     "neutrophilcount absoluteneutrophilcount neut",
     "c": "ignore exclude",

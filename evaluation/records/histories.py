@@ -48,7 +48,7 @@ def read_histories(
         ):
             histories.append(history)
     if not table.bad_rows:
-        timing.check_count_times(table, histories)
+        timing.check_pace(table, histories)
     table.findings.raise_problems()
     table.findings.send_notes(notify)
     return histories

@@ -1,7 +1,7 @@
 """Checks across a patient's rows, which catch times and levels in the wrong order or unit."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from paclitaxel_env.evaluation.records.events import Events
@@ -10,10 +10,11 @@ from paclitaxel_env.history import History, Infusion, Sample
 
 HIGHEST_DOSE = 250  # mg/m², of the task
 
-# Cycles of 7 to 28 days, read as hours, crowd the doses and counts into a day or two.
+# Cycles of 7 to 28 days, read as hours, crowd the doses and counts into a few days.
 _CROWDED_HOURS = 48
 _CROWDED_DOSE = 300  # mg/m²
-_EARLY_COUNT_HOURS = 30
+_EARLY_HOURS = 96
+_SHORTEST_CYCLE = 6  # days; a shorter gap is an infusion in parts
 _DAYS_HINT = "If TIME is in days, name the column 'TIME (days)'; if in hours, 'TIME (h)'."
 
 _LATE_LEVEL_HOURS = 12  # after the end of an infusion
@@ -66,22 +67,27 @@ def check_level(table: Table, events: Events, row: int, dose: Infusion) -> None:
         table.problem(row, "dv", text + "say so in a column UNIT.")
 
 
-def check_count_times(table: Table, histories: Sequence[History]) -> None:
-    """Counts fall for a week or two. A whole file of early counts has its times in days."""
+def check_pace(table: Table, histories: Sequence[History]) -> None:
+    """Counts and doses follow a dose by weeks. A file in which none does has its times in days."""
     if table.unit("time"):
         return
-    delays = [
-        sample.time - dose.time
-        for history in histories
-        for sample in history.samples
-        if sample.kind == "anc" and (dose := dose_before(sample, history.infusions))
-    ]
-    if delays and max(delays) <= _EARLY_COUNT_HOURS:
-        text = f"no count is taken more than {_EARLY_COUNT_HOURS} h after a dose. {_DAYS_HINT}"
+    delays = [delay for history in histories for delay in _delays(history)]
+    if delays and max(delays) <= _EARLY_HOURS:
+        text = f"no count or dose comes more than {_EARLY_HOURS} h after a dose. {_DAYS_HINT}"
         if len(delays) > 1:
             table.problem(None, "time", text)
         else:
             table.findings.note(text.removesuffix("."))
+
+
+def _delays(history: History) -> Iterator[float]:
+    """The hours since the last dose, of each count and of each dose that may start a cycle."""
+    for sample in history.samples:
+        if sample.kind == "anc" and (dose := dose_before(sample, history.infusions)):
+            yield sample.time - dose.time
+    for first, second in pairwise(history.infusions):
+        if (gap := second.time - first.time) >= _SHORTEST_CYCLE:
+            yield gap
 
 
 def dose_before(sample: Sample, infusions: Sequence[Infusion]) -> Infusion | None:

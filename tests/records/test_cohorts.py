@@ -37,6 +37,8 @@ def test_other_names_and_extra_columns(cohort):
         ("anc0", "ANC (10E9/L)", "5.4", 5.4),
         ("anc0", "ANC (G/l)", "5.4", 5.4),
         ("bilirubin", "Bilirubin (mg/dL)", "0.5", 8.55),
+        ("bilirubin", "Baseline bilirubin (mg/dL)", "0.5", 8.55),
+        ("bilirubin", "BILIBL", "27", 27),
         ("bilirubin", "bili_mg_dl", "0.5", 8.55),
         ("bilirubin", "bilirubin in mg/dl", "0.5", 8.55),
         ("bilirubin", "BILI (µmol/L)", "0.9", 0.9),

@@ -208,6 +208,16 @@ def test_an_unknown_unit_is_refused_once(histories, labels):
     assert "\n" not in message
 
 
-def test_counts_in_days_are_not_read_as_hours(histories):
-    rows = DOSE, COUNT | {"TIME": 8}, COUNT | {"TIME": 15}
+@pytest.mark.parametrize(
+    ("doses", "counts"), [([0], [8, 15]), ([0], [8, 15, 35]), ([0, 7, 14], []), ([0, 21], [36])]
+)
+def test_days_are_not_read_as_hours(histories, doses, counts):
+    rows = [{"TIME": day, "AMT": 135} for day in doses] + [COUNT | {"TIME": day} for day in counts]
     assert "TIME (days)" in histories.refusal(table(*rows))
+
+
+@pytest.mark.parametrize("doses", [(0, 2, 4), (0, 12, 504)])
+def test_a_dose_in_parts_is_no_sign_of_days(histories, doses):
+    (history,) = histories(table(*({"TIME": hour, "AMT": 100} for hour in doses)))
+    assert [dose.time for dose in history.infusions] == list(doses)
+    assert not histories.noted("days")
