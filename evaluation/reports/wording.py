@@ -120,7 +120,8 @@ def _notes(results: Results, table: pd.DataFrame) -> list[str]:
         notes = ["One patient or cohort row gives no intervals, and tells no agents apart."]
     else:
         training = ", and over training where there are several runs"
-        notes = [f"95% intervals over patients{training if table['runs'].max() > 1 else ''}."]
+        units = "cohort rows" if "id" in results.patients else "patients"
+        notes = [f"95% intervals over {units}{training if table['runs'].max() > 1 else ''}."]
     if (table["rank"] != table["rank_worst"]).any():
         notes.append("A range of ranks is a tie: the paired difference may be zero.")
     if any("true patients" in given for given in table["given"]):

@@ -70,6 +70,11 @@ def test_no_runs_and_one_patient_make_a_report(made_up, tmp_path):
             assert not re.search(r"\bnan\b", text)
 
 
+def test_with_a_cohort_the_intervals_are_said_to_be_over_its_rows(made_up):
+    results = made_up.results(made_up.run(), ids=["a", "b", "c"])
+    assert "95% intervals over cohort rows." in board(results).notes
+
+
 def test_the_folder_holds_the_files_that_we_claim(folder):
     found = {path.relative_to(folder).as_posix() for path in folder.rglob("[!.]*.*")}
     assert found == set(ALL_FILES)
