@@ -32,7 +32,7 @@ class Sizes(NamedTuple):
     class_patients: int  # in each class, for the table of doses
     search_patients: int  # whose PUCT searches are read
     stages: dict[str, tuple[int, ...]]  # episodes a class
-    sweep: int  # episodes a class, for γ and the reward
+    sweep: int  # episodes a class, for γ, the reward and the repeats of c_UCT
     exploration: int  # episodes of the one class, for c_UCT
 
 

@@ -55,10 +55,15 @@ def measure(supplement: bool, quick: bool) -> Study:
 
 
 def _supplement(study: Study) -> Supplement:
-    exploration = _exploration(study)
+    sizes, extremes = study.sizes, (min(design.EXPLORATIONS), max(design.EXPLORATIONS))
+    roots = [_explore(study, sizes.exploration, c_uct) for c_uct in design.EXPLORATIONS]
+    repeated_visits = [
+        [Exploration(*_explore(study, sizes.sweep, c_uct, seed)).visits for c_uct in extremes]
+        for seed in design.EXPLORATION_SEEDS
+    ]
     with progress_bar(True) as bar:
         bar.start("Reading the searches and the beliefs")
-        stages = (_agent(study, planned(RL, episodes)) for episodes in study.sizes.stages[RL])
+        stages = (_agent(study, planned(RL, episodes)) for episodes in sizes.stages[RL])
         stage_values = [
             _root(agent, design.STAGES_CLASS, ("action_values",))[0] for agent in stages
         ]
@@ -67,24 +72,18 @@ def _supplement(study: Study) -> Supplement:
             sampling=_sampling(study),
             estimates=GradeEstimates(*np.stack(estimates, axis=1)),
             stage_values=np.array(stage_values),
-            exploration=exploration,
+            exploration=Exploration(*np.stack(roots, axis=1)),
+            repeated_visits=np.array(repeated_visits),
             searches=_searches(study),
             utilities=_utilities(study),
         )
 
 
-def _exploration(study: Study) -> Exploration:
-    group, methods = design.EXPLORATION_CLASS, ("action_values", "return_variances", "visits")
-    only_class = int(np.ravel_multi_index(group, CLASS_SHAPE))
-    specs = [
-        planned(RL, study.sizes.exploration, c_uct=c_uct, only_class=only_class)
-        for c_uct in design.EXPLORATIONS
-    ]
-    roots = [
-        [_root(_agent(study, spec, seed), group, methods) for spec in specs]
-        for seed in design.EXPLORATION_SEEDS
-    ]
-    return Exploration(*np.moveaxis(np.array(roots), 2, 0))
+def _explore(study: Study, episodes: int, c_uct: float, train_seed: int = 0) -> Array:
+    """The fields of `Exploration` for one search: (3, doses)."""
+    only_class = int(np.ravel_multi_index(design.EXPLORATION_CLASS, CLASS_SHAPE))
+    agent = _agent(study, planned(RL, episodes, c_uct=c_uct, only_class=only_class), train_seed)
+    return _root(agent, design.EXPLORATION_CLASS, ("action_values", "return_variances", "visits"))
 
 
 def _agent(study: Study, spec: str, train_seed: int = 0) -> Any:

@@ -41,7 +41,7 @@ class GradeEstimates(NamedTuple):
 
 
 class Exploration(NamedTuple):
-    """The root of one class's search. Arrays are (training seeds, values of c_UCT, doses)."""
+    """The root of one class's search. Arrays are (values of c_UCT, doses)."""
 
     values: Array
     variances: Array  # of the return
@@ -62,6 +62,7 @@ class Supplement(NamedTuple):
     estimates: GradeEstimates
     stage_values: Array  # (stages, doses): of one class's first dose, as MCTS trains
     exploration: Exploration
+    repeated_visits: Array  # (training seeds, lowest and highest c_UCT, doses), of shorter searches
     searches: Searches
     utilities: Array  # (policies, patients, cycles): MAP's utility of each true nadir
 

@@ -108,11 +108,11 @@ def _tuning(study: Study, supplement: Supplement) -> Iterator[Claim]:
             mean(scores[gamma] - scores[0.5]),
             near(0, SCORE_MARGIN),
         )
-    visits = supplement.exploration.visits
+    visits = supplement.repeated_visits
     most = 100 * visits.max(axis=-1) / visits.sum(axis=-1)
     yield Claim(
         "A smaller c_UCT concentrates the search on fewer doses",
-        "Visits to the most tried first dose of one class, %: c_UCT = 1 − c_UCT = 3",
+        f"Visits to one class's most tried first dose, % of {sweep:,}: c_UCT = 1 − c_UCT = 3",
         mean(most[:, 0] - most[:, -1]),  # the interval is over training seeds
         POSITIVE,
     )

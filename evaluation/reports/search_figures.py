@@ -46,11 +46,10 @@ def stage_values(study: Study, values: Array) -> Figure:
 
 
 def exploration(doses: Array, roots: Exploration) -> Figure:
-    """The searches from the first training seed."""
     figure = style.new_figure(5.4)
     panels = figure.subplots(3, len(design.EXPLORATIONS), sharex=True, sharey="row")
     for column, c_uct, values, variances, visits in zip(
-        panels.T, design.EXPLORATIONS, *(part[0] for part in roots), strict=True
+        panels.T, design.EXPLORATIONS, *roots, strict=True
     ):
         value_curve(column[0], doses, values, doses[np.nanargmax(values)], 0)
         column[1].plot(doses, variances, color=style.COLOURS[0], linewidth=1)

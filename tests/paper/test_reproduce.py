@@ -95,8 +95,8 @@ def test_a_claim_is_a_paired_t_interval_of_the_stored_cycles(stored, study):
 
 
 def test_the_claim_on_exploration_has_an_interval_over_training_seeds(study):
-    visits = study.supplement.exploration.visits
-    most = 100 * visits.max(axis=-1) / TINY.exploration
+    visits = study.supplement.repeated_visits
+    most = 100 * visits.max(axis=-1) / TINY.sweep
     interval = stats.ttest_rel(most[:, 0], most[:, -1]).confidence_interval()
     (claim,) = (claim for claim in page.claims_of(study) if "c_UCT" in claim.finding)
     assert not np.array_equal(visits[0], visits[1])
@@ -121,7 +121,7 @@ def test_verdicts_follow_the_numbers(study):
 
 
 def test_the_supplement_is_of_the_leaderboards_patients(study):
-    sampling, estimates, _, exploration, searches, _ = study.supplement
+    sampling, estimates, _, exploration, _, searches, _ = study.supplement
     assert (sampling.anc >= 0.98 * sampling.nadir - 0.01).all()
     measured, true = study.treated("standard").anc_mid, sampling.anc[1]
     noise = np.log(measured / true)[true > 0.05]
