@@ -56,7 +56,8 @@ class Simulator:
         `fixed` sets covariates, and under "parameters" individual values, for all of them.
         """
         n = len(seeds)
-        people = self._people[(seeds if rows is None else rows) % len(self._people)]
+        turns = (seeds if rows is None else rows) % len(self._people)
+        people = self._people.take(turns.astype(np.intp), axis=0)
         parameters = _fix_covariates(people, fixed) if fixed is not None else {}
         states = np.empty((n, len(State.fields)), np.float32)
         observations = np.empty((n, self.layout.size), np.float32)

@@ -1,6 +1,7 @@
 """How close a solver comes to a tight SciPy solution, over whole therapies."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
@@ -88,7 +89,7 @@ def solve_with_scipy(
     values = np.full((*trial.actions.shape, 5), np.nan)
     for row in range(len(values)):
         compartments = reference.untreated({"circ0": float(trial.patients.circ0[row])})
-        with suppress(ArithmeticError):
+        with suppress(ArithmeticError), warnings.catch_warnings(action="ignore"):
             for cycle, (patient, dose) in enumerate(trial.cycles_of(row)):
                 solved = reference.solve_cycle(trial.task, patient, compartments, dose, rtol)
                 compartments, values[row, cycle] = solved[0], solved[1:]

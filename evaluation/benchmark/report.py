@@ -51,7 +51,7 @@ def measure(task: Task, patients: int, quick: bool, with_peer: bool, bar: Bar) -
             name = f"vector env of {lanes:,}" + f", {threads} threads" * (threads > 1)
             workloads[name] = speed.vector_workload(task, lanes, threads)
     bar.start("Timing")
-    return Findings(accuracy, speed.speeds(workloads, *((1, 0.05) if quick else (7, 0.4))))
+    return Findings(accuracy, speed.speeds(workloads, *((1, 0.05) if quick else (21, 0.15))))
 
 
 def show(findings: Findings) -> None:

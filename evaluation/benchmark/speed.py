@@ -2,8 +2,8 @@
 
 import os
 import time
-from collections.abc import Callable
-from unittest.mock import patch
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -78,9 +78,19 @@ def vector_workload(task: Task, lanes: int, threads: int) -> Workload:
 
     def work() -> int:
         steps = episodes * (cycles + 1)  # one call of each episode only resets, and is not counted
-        with patch.dict(os.environ, PACLITAXEL_THREADS=str(threads)):
+        with _on_threads(threads):
             for actions in rng.integers(len(task.regimen.doses), size=(steps, lanes)):
                 envs.step(actions)
         return episodes * cycles * lanes
 
     return work
+
+
+@contextmanager
+def _on_threads(count: int) -> Iterator[None]:
+    before = os.environ.get("PACLITAXEL_THREADS", "")
+    os.environ["PACLITAXEL_THREADS"] = str(count)
+    try:
+        yield
+    finally:
+        os.environ["PACLITAXEL_THREADS"] = before

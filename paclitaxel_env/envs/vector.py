@@ -20,13 +20,13 @@ from paclitaxel_env.envs.common import (
 )
 from paclitaxel_env.errors import InputError, check_number, unknown_name
 from paclitaxel_env.layout import Actions, Observations
-from paclitaxel_env.model.records import State
 from paclitaxel_env.model.seeds import MAX_SEED, check_seed, stream_seeds
 from paclitaxel_env.simulator import Patients
 from paclitaxel_env.task import Task
 from paclitaxel_env.tasks import PACLITAXEL
 
 MAX_LANES = 2_000_000
+_ALL = slice(None)  # as an index, it spares the copies that a mask makes
 
 Flags = NDArray[np.bool_]
 Info = dict[str, Any]
@@ -66,6 +66,7 @@ class PaclitaxelVectorEnv(VectorEnv):  # type: ignore[type-arg]
         self._doses, self._rewards = np.array(self.task.regimen.doses), np.array(self.task.rewards)
         self._seeds = np.arange(num_envs, dtype=np.uint64) + np.uint64(fresh_seed())
         self._episodes = np.zeros(num_envs, np.uint64)
+        self._cycles_left = np.zeros(num_envs, np.int8)
         self._patients: Patients | None = None
 
     def reset(
@@ -92,28 +93,38 @@ class PaclitaxelVectorEnv(VectorEnv):  # type: ignore[type-arg]
             raise
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
-        return self._under_treatment().observations.copy(), _masked(info, lanes)
+        return self._under_treatment().observations.copy(), _with_masks(
+            self._spread(info, lanes), lanes
+        )
 
     def step(self, actions: Any) -> tuple[Observations, NDArray[np.float64], Flags, Flags, Info]:
-        finished = self._finished()
+        self._under_treatment()
         actions = self.task.regimen.check_actions(actions)
         if actions.shape != (self.num_envs,):
             raise InputError(f"Give {self.num_envs} actions, not the shape {actions.shape}.")
-        if self.autoreset_mode == AutoresetMode.DISABLED and finished.any():
+        finished = self._cycles_left == 0
+        if not finished.any():
+            info = self._treat(_ALL, actions)
+            rewards = self._rewards[info["grade"]]
+        elif self.autoreset_mode == AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(f"Lane {finished.argmax()} has finished. Reset it first.")
+        elif finished.all():
+            info, rewards = self._admit(_ALL), np.zeros(self.num_envs)
+        else:
+            info = self._spread(self._treat(~finished, actions), ~finished)
+            rewards = np.where(finished, 0.0, self._rewards[info["grade"]])
+            _update(info, finished, self._admit(finished))
 
-        everyone = np.ones(self.num_envs, bool)
-        info = self._treat(~finished, actions)
-        rewards = np.where(finished, 0.0, self._rewards[info["grade"]])
-        if finished.any():
-            info = _merged(info, self._admit(finished), finished)
-        terminated, final = self._finished(), {}
+        terminated, final = self._cycles_left == 0, Info()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and terminated.any():
-            final = {"final_obs": self._final(terminated), "final_info": _masked(info, terminated)}
+            last = {key: values[terminated] for key, values in info.items()}
+            final = {"final_obs": self._final(terminated)}
+            final |= {"final_info": _with_masks(self._spread(last, terminated), terminated)}
             final |= {f"_{key}": terminated.copy() for key in final}
-            info = _merged(info, self._admit(terminated), terminated)
+            _update(info, terminated, self._admit(_ALL if terminated.all() else terminated))
         observations = self._under_treatment().observations.copy()
-        return observations, rewards, terminated, ~everyone, _masked(info, everyone) | final
+        truncated = np.zeros(self.num_envs, bool)
+        return observations, rewards, terminated, truncated, _with_masks(info, ~truncated) | final
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
@@ -128,9 +139,6 @@ class PaclitaxelVectorEnv(VectorEnv):  # type: ignore[type-arg]
         if self._patients is None:
             raise gym.error.ResetNeeded("No patients are under treatment. Call reset() first.")
         return self._patients
-
-    def _finished(self) -> Flags:
-        return State(self._under_treatment().states).cycle == self.task.regimen.cycles
 
     def _lane_seeds(self, seed: Any) -> tuple[NDArray[np.uint64], Flags]:
         """Each lane's new seed, and whether it has one."""
@@ -149,30 +157,39 @@ class PaclitaxelVectorEnv(VectorEnv):  # type: ignore[type-arg]
         seeds = np.array([int(one or 0) for one in seed], np.uint64)
         return seeds, np.array([one is not None for one in seed])
 
-    def _admit(self, lanes: Flags, fixed: Any = None) -> Info:
-        """Start each of these lanes' next patient. The info has an entry for every lane."""
+    def _admit(self, lanes: Flags | slice, fixed: Any = None) -> Info:
+        """Start each of these lanes' next patient, and give their info."""
         seeds = stream_seeds("train", self._seeds[lanes], self._episodes[lanes])
-        self._replace(lanes, self._simulator.admit(seeds, fixed=fixed))
-        self._episodes += lanes
-        return admission_info(self._under_treatment())
-
-    def _treat(self, lanes: Flags, actions: Actions) -> Info:
-        """Treat these lanes. The info has an entry for every lane."""
-        rows = slice(None) if lanes.all() else lanes
-        patients = self._under_treatment().take(rows)
-        patients, outcome = self._simulator.treat(patients, actions[rows].copy())
+        patients = self._simulator.admit(seeds, fixed=fixed)
         self._replace(lanes, patients)
-        info = {"dose": self._doses[actions]}
-        for key, kind in (("nadir", np.float64), ("grade", np.int64), ("time_above", np.float64)):
-            info[key] = np.zeros(self.num_envs, kind)
-            info[key][rows] = getattr(outcome, key)
-        return info
+        self._episodes[lanes] += np.uint64(1)
+        self._cycles_left[lanes] = self.task.regimen.cycles
+        return admission_info(patients)
 
-    def _replace(self, lanes: Flags, patients: Patients) -> None:
-        if lanes.all():
+    def _treat(self, lanes: Flags | slice, actions: Actions) -> Info:
+        """Treat these lanes, and give their info."""
+        actions = actions[lanes].copy()
+        patients, outcome = self._simulator.treat(self._under_treatment().take(lanes), actions)
+        self._replace(lanes, patients)
+        self._cycles_left[lanes] -= 1
+        return {
+            "dose": self._doses[actions],
+            "nadir": outcome.nadir.astype(np.float64),
+            "grade": outcome.grade.astype(np.int64),
+            "time_above": outcome.time_above.astype(np.float64),
+        }
+
+    def _replace(self, lanes: Flags | slice, patients: Patients) -> None:
+        if len(patients.seeds) == self.num_envs:
             self._patients = patients
-        elif lanes.any():
+        else:
             self._under_treatment().put(lanes, patients)
+
+    def _spread(self, info: Info, lanes: Flags) -> Info:
+        """The info of some lanes, with zeros for the others."""
+        whole = {key: np.zeros(self.num_envs, values.dtype) for key, values in info.items()}
+        _update(whole, lanes, info)
+        return whole
 
     def _final(self, terminated: Flags) -> NDArray[np.object_]:
         """Gymnasium's form of last observations: an array of arrays, with None in other lanes."""
@@ -182,11 +199,11 @@ class PaclitaxelVectorEnv(VectorEnv):  # type: ignore[type-arg]
         return final
 
 
-def _merged(info: Info, other: Info, lanes: Flags) -> Info:
-    return {key: np.where(lanes, other[key], values) for key, values in info.items()}
+def _update(info: Info, lanes: Flags, part: Info) -> None:
+    for key, values in part.items():
+        info[key][lanes] = values
 
 
-def _masked(info: Info, lanes: Flags) -> Info:
-    """Gymnasium's form of info: zeros in the other lanes, and a mask under `_key`."""
-    masks = {f"_{key}": lanes.copy() for key in info}
-    return {key: values * lanes for key, values in info.items()} | masks
+def _with_masks(info: Info, lanes: Flags) -> Info:
+    """Gymnasium's form of info: under `_key`, the lanes that have a value for `key`."""
+    return info | {f"_{key}": lanes.copy() for key in info}
