@@ -47,6 +47,8 @@ _MEASURES = {
 }
 # Usual bilirubin is 0.1 to 1.2 mg/dL, which is 2 to 21 µmol/L.
 _LOWEST_BILIRUBIN, _LOWEST_MEDIAN_BILIRUBIN = 1, 2
+# Neutrophils are usually 40 to 75% of white cells.
+_HIGHEST_MEDIAN_COUNT = 35
 
 
 def du_bois(height: float, weight: float) -> float:
@@ -67,6 +69,7 @@ class Covariates:
             for name in ("height", "weight"):
                 self.values[name] = _read_measure(table, name)
         _check_bilirubin_unit(table, self.values["bilirubin"])
+        _check_count_unit(table, self.values["anc0"])
 
     def latest(self, name: str, rows: Sequence[int]) -> Any:
         column = self.values[name]
@@ -171,4 +174,20 @@ def _check_bilirubin_unit(table: Table, values: list[float | None]) -> None:
             "bilirubin",
             f"{given[row]:g} is very low for µmol/L, and looks like mg/dL. Name the column "
             "'bilirubin (mg/dL)', or 'bilirubin (µmol/L)' if that is meant.",
+        )
+
+
+def _check_count_unit(table: Table, values: list[float | None]) -> None:
+    given = {row: value for row, value in enumerate(values) if value is not None}
+    if (
+        given
+        and not table.unit("anc0")
+        and statistics.median(given.values()) > _HIGHEST_MEDIAN_COUNT
+    ):
+        row = max(given, key=given.__getitem__)
+        table.problem(
+            row,
+            "anc0",
+            f"{given[row]:g} is very high for 10⁹/L, and looks like a percentage of white cells. "
+            "Give the absolute count, or name the column 'anc0 (10^9/L)' if that is meant.",
         )

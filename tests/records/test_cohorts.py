@@ -1,5 +1,6 @@
 import pytest
 
+from paclitaxel_env import InputError
 from paclitaxel_env.cohort import Person
 from paclitaxel_env.evaluation.records import read_cohort
 
@@ -143,3 +144,10 @@ def test_one_warning_covers_everyone_outside_the_population(cohort):
     assert "100 lines: 2, 3, 4, 5, 6, …" in note
     with pytest.warns(UserWarning, match="age is outside"):
         read_cohort(cohort.path)
+
+
+def test_a_percentage_of_white_cells_is_no_count(cohort):
+    header = "id,sex,age,bsa,bilirubin,Neutrophils"
+    with pytest.raises(InputError, match="percentage"):
+        cohort(f"{header}\n1,f,60,1.7,7,65\n")
+    assert cohort(f"{header} (10^9/L)\n1,f,60,1.7,7,65\n").people[0].anc0 == 65
