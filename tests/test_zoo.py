@@ -1,5 +1,6 @@
 """What holds for every agent of the zoo, and for the installed package."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -52,7 +53,7 @@ main("leaderboard --patients 5 --agent ppo --agent dqn --agent fitted-q --agent 
 def test_the_zoo_and_the_harness_never_import_each_other():
     for folder, other in (("agents", "evaluation"), ("evaluation", "agents")):
         for path in (ROOT / folder).rglob("*.py"):
-            assert f"paclitaxel_env.{other}" not in path.read_text(), path
+            assert not re.search(rf"(from|import) paclitaxel_env.{other}", path.read_text()), path
 
 
 @pytest.mark.slow

@@ -9,11 +9,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from paclitaxel_env.belief.filter import MAX_PARTICLES, patients_that_fit
+from paclitaxel_env.belief.summary import BeliefSummary
 from paclitaxel_env.contract.agent import Agent, Briefing, Clairvoyant, Learner, Policy
 from paclitaxel_env.contract.sb3_models import for_scoring
 from paclitaxel_env.envs.continuous_dose import continuous_space, nearest_actions
 from paclitaxel_env.envs.discrete_state import discrete_space, discrete_state
-from paclitaxel_env.errors import InputError, check_flag, unknown_name
+from paclitaxel_env.errors import InputError, check_flag, check_number, unknown_name
 from paclitaxel_env.layout import Actions, Observations
 from paclitaxel_env.model.seeds import Seeds
 
@@ -144,13 +146,20 @@ class Wrapped:
             raise InputError("An agent observes the belief or the discrete state, not both.")
         if isinstance(self.agent, Learner | Clairvoyant):
             raise InputError("The option wrapper is for agents that were trained elsewhere.")
+        check_number("belief_particles", self._particles, 1, MAX_PARTICLES, whole=True)
+
+    @property
+    def _particles(self) -> int:
+        return self.belief_options.get("particles", 100)
+
+    @property
+    def patients_per_chunk(self) -> int:
+        return patients_that_fit(self._particles)
 
     def start(self, briefing: Briefing, seeds: Seeds) -> Policy:
         observe: Callable[[Observations], Any] = np.asarray
         observation_space: Any = briefing.observation_space
         if "belief" in self.wrappers:
-            from paclitaxel_env.belief.summary import BeliefSummary
-
             observe = summary = BeliefSummary(briefing, seeds, **self.belief_options)
             observation_space = summary.observation_space
         if "discrete" in self.wrappers:
