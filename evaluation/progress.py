@@ -27,13 +27,14 @@ class Bar:
             say(text)
 
     def start(self, text: str, total: float | None = None) -> "Bar":
+        is_new = text != self._text
         self._text, self._total, self._done = text, total or 0, 0
         self._last_line = time.monotonic()
         if self._display:
             for earlier in self._display.task_ids:
                 self._display.remove_task(earlier)
             self._display.add_task(text, total=total)
-        else:
+        elif is_new:
             self.say(text)
         return self
 
