@@ -35,7 +35,8 @@ def in_parallel(
         return
     nested = getattr(_inside, "work", False)
     threads = 1 if nested else min(thread_count(), rows // smallest_share)
-    size = min(-(-rows // threads), LARGEST_SLICE)
+    slices = 1 if threads == 1 else 2 * threads  # a thread that starts late then takes fewer
+    size = min(max(-(-rows // slices), smallest_share), LARGEST_SLICE)
     starts = iter(range(0, rows, size))
 
     def take_slices() -> None:
