@@ -112,8 +112,9 @@ def _receive(incoming: BinaryIO, requests: queue.SimpleQueue[Any]) -> None:
 
 
 def _load(job: Job) -> Any:
-    patients = job.patient_set.admit(range(1))
-    job.patient_set.simulator.treat(patients, np.zeros(1, np.int64))  # compiles before any timeout
+    # Our own kernels compile before the agent's time runs.
+    job.patient_set.simulator.treat(job.patient_set.admit(range(1)), np.zeros(1, np.int64))
+    job.patient_set.charts(range(1))
     try:
         return job.parcel.unpack()
     except (Exception, SystemExit) as error:

@@ -13,8 +13,7 @@ from pathlib import Path
 from typing import Any, Protocol, Self, runtime_checkable
 
 import gymnasium as gym
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from paclitaxel_env.chart import Chart
 from paclitaxel_env.errors import Unavailable
@@ -59,17 +58,12 @@ class Briefing:
 class Policy(Protocol):
     """Treats one batch of patients, and owns what it remembers of them.
 
-    It is called once a cycle, in order, with the same patients in the same rows.
+    It is called once a cycle, in order, with the same patients in the same rows. It may offer
+    `action_values()`, for its last decision: (patients, doses), higher is better, NaN if unknown.
     """
 
     def __call__(self, observations: Observations, /) -> Actions:
         """From (patients, observation size) to (patients,) indices of doses."""
-
-
-@runtime_checkable
-class ValuedPolicy(Policy, Protocol):
-    def action_values(self) -> NDArray[np.floating[Any]]:
-        """Behind the last decision: (patients, doses), higher is better, NaN where unknown."""
 
 
 @runtime_checkable

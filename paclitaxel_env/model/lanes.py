@@ -1,7 +1,7 @@
 """`Lanes`: a numba type that holds one float32 for each of `WIDTH` patients.
 
 Arithmetic on it is one vector instruction, so the solver reads as scalar code and does not depend
-on the compiler to vectorise a loop. Plain numbers mix with lanes. A comparison gives a `Mask`, and
+on the compiler to vectorise a loop. Plain numbers mix with lanes. A comparison gives a mask, and
 `where` takes the place of `if`. No lane's value ever depends on another's.
 """
 
@@ -17,7 +17,6 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 WIDTH = 16
 
 Lanes: TypeAlias = Any
-Mask: TypeAlias = Any
 
 intrinsic: Any = extending.intrinsic  # its own annotation keeps the first parameter, `typing`
 
