@@ -1,7 +1,9 @@
 """Finding users' code and models. An agent's file is code that runs with the user's rights."""
 
+import functools
 import hashlib
 import importlib
+import os
 import sys
 import sysconfig
 import traceback
@@ -14,7 +16,6 @@ from typing import Any, NamedTuple
 from paclitaxel_env.errors import InputError, unknown_name
 
 _FILE_PREFIX = "paclitaxel_agent_"
-_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 _users_folders: list[str] = []  # those that we put on the path
 _neighbours: dict[str, "SourceFile"] = {}  # the modules that agents imported from their folders
@@ -121,7 +122,14 @@ def is_users(module: str) -> bool:
     if package in ("paclitaxel_env", *sys.builtin_module_names):
         return False
     file = _file_of(sys.modules.get(module)) or _file_of(sys.modules.get(package))
-    return module == "__main__" or not str(file).startswith(_LIBRARIES)
+    return module == "__main__" or not str(file).startswith(_libraries(*sys.path))
+
+
+@functools.lru_cache
+def _libraries(*path: str) -> tuple[str, ...]:
+    """Python's own folder, and those on the path that packages were installed into."""
+    installed = (folder for folder in path if folder and any(Path(folder).glob("*.dist-info")))
+    return tuple(f"{Path(folder)}{os.sep}" for folder in (sysconfig.get_path("stdlib"), *installed))
 
 
 def fingerprint(module: ModuleType) -> str:
@@ -151,6 +159,7 @@ def describe(error: BaseException) -> str:
     text = " ".join(f"{type(error).__name__}: {error}".split())
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
         file, module = frame.f_code.co_filename, frame.f_globals.get("__name__", "")
-        if not (file.startswith(("<frozen", *_LIBRARIES)) or module.startswith("paclitaxel_env")):
+        is_library = file.startswith(("<frozen", *_libraries(*sys.path)))
+        if not (is_library or module.startswith("paclitaxel_env")):
             return f"{text} ({Path(file).name}, line {line})"
     return text

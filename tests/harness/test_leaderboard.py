@@ -241,3 +241,12 @@ def test_any_text_is_a_spec_or_a_clear_error(text):
 def test_options_are_parsed_and_never_evaluated():
     options = Spec.parse("a, b=1e6, c=0.5, d=TRUE, e=1:x, f=exit(), name=7").options
     assert options == {"b": 10**6, "c": 0.5, "d": True, "e": (1, "x"), "f": "exit()", "name": "7"}
+
+
+def test_a_library_installed_elsewhere_is_not_the_users_code(folder, monkeypatch):
+    (folder / "target/tool-1.0.dist-info").mkdir(parents=True)
+    (folder / "target/elsewhere.py").write_text("def choose(): raise KeyError")
+    (folder / "uses.py").write_text("import elsewhere\npolicy = lambda _: elsewhere.choose()")
+    monkeypatch.syspath_prepend(folder / "target")
+    with pytest.warns(UserWarning, match=r"KeyError.*\(uses.py, line 2\)"):
+        evaluate("uses.py:policy", patients=1)

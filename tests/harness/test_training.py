@@ -2,6 +2,7 @@ import copy
 import json
 import random
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -53,6 +54,7 @@ def test_a_stopped_run_resumes(launch, stop):
     assert "Traceback" not in messages and (stop == signal.SIGKILL or "checkpoint in" in messages)
     (folder,) = Path("runs").iterdir()
     before = load_agent(folder).returns
+    time.sleep(1)  # TensorBoard reads event files in the order of the second in their names
     after = train(BANDIT).returns
     assert 0 < len(before) < len(after) == 39 and after[: len(before)] == before
     assert list(Path("runs").iterdir()) == [folder]

@@ -102,7 +102,7 @@ def test_a_cohort_survives_saving(cohort, members, data):
     st.lists(treatments(), min_size=1, max_size=3, unique_by=lambda t: t[0].person.id), st.data()
 )
 def test_histories_survive_saving(histories, patients, data):
-    names = ["id", "time", "amt", "dur", "dv", "dvid", "sex", "age", "bsa", "bili"]
+    names = ["id", "time_h", "amt", "dur", "dv", "dvid", "sex", "age", "bsa", "bili"]
     rows = [row for _, rows in patients for row in rows]
     assert histories(data.draw(saved(names, rows))) == [history for history, _ in patients]
 
