@@ -97,7 +97,7 @@ def _stage(
 def _add_change(total: Drug, at: Drug, kinetics: Kinetics, hours: Lanes) -> Drug:
     """`total` plus `hours` times the right-hand side.
 
-    The solver's speed is that of its longest chain of operations, so the quotients come in last.
+    The quotients come in last, since all later stages wait for them.
     """
     size = absolute(at.level)  # a stage may overshoot below zero, towards a pole
     eliminated = hours * kinetics.max_elimination * at.level / (kinetics.KM_EL + size)
