@@ -12,11 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import log_ndtr
 
 from paclitaxel_env.chart import Chart, Values
 from paclitaxel_env.errors import InputError
-from paclitaxel_env.model.likelihood import SMALLEST_VARIANCE
+from paclitaxel_env.model.likelihood import SMALLEST_VARIANCE, censored_error
 from paclitaxel_env.model.model import Model
 from paclitaxel_env.model.parameters import INDIVIDUAL
 from paclitaxel_env.model.records import EFFECTS, Outcome, State
@@ -116,8 +115,8 @@ def _residual(value: Values, truth: Values, variance: float, limits: tuple[float
     """Half its square is the negative log likelihood, up to a constant. `value` is (patients,)."""
     sd = math.sqrt(max(variance, SMALLEST_VARIANCE))
     residual = np.log(value[:, None] / np.maximum(truth, 1e-30)) / sd
-    for censored, sign in ((value <= limits[0], 1), (value >= limits[1], -1)):
-        residual[censored] = np.sqrt(-2 * log_ndtr(sign * residual[censored]))
+    for censored, side in ((value <= limits[0], -1), (value >= limits[1], 1)):
+        residual[censored] = censored_error(residual[censored], side)
     return residual
 
 

@@ -4,7 +4,6 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 
 from paclitaxel_env.errors import InputError
@@ -15,6 +14,7 @@ from paclitaxel_env.evaluation.forecast.summary import HEADINGS, summary_row
 from paclitaxel_env.evaluation.forecast.tables import NOTICE, Forecasts, risk_rows
 from paclitaxel_env.evaluation.progress import Bar
 from paclitaxel_env.evaluation.reports.pages import render
+from paclitaxel_env.evaluation.training import package_version
 from paclitaxel_env.history import History
 
 FORMAT = "paclitaxel-env forecast"
@@ -50,7 +50,7 @@ def save(folder: Path, forecasts: Forecasts, pictures: Sequence[str]) -> None:
     record = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "package_version": version("paclitaxel-env"),
+        "package_version": package_version(),
         "notice": NOTICE,
         "particles": forecasts.particles,
         "seed": SEED,

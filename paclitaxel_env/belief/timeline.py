@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from paclitaxel_env.chart import Chart, Values
-from paclitaxel_env.model.likelihood import SMALLEST_VARIANCE
+from paclitaxel_env.model.likelihood import SMALLEST_VARIANCE, censored_error
 from paclitaxel_env.model.records import Track
 from paclitaxel_env.task import Monitoring, Task
 
@@ -82,8 +82,6 @@ class Timeline:
         From (patients, particles, stretches) to (patients, particles, samples). The log likelihood
         is −½ Σ error² plus a constant: a censored sample gets the error that makes this so.
         """
-        from scipy.special import log_ndtr  # slow to import
-
         fields = np.where(self.is_level, *map(Track.fields.index, ("drug_level", "anc")))
         truth = np.maximum(track.values[..., self.sampled, fields], 1e-30)
         variance = np.where(self.is_level, monitoring.drug_level_variance, monitoring.anc_variance)
@@ -91,8 +89,7 @@ class Timeline:
         errors = (np.log(self.values, dtype=np.float32)[:, None] - np.log(truth, order="C")) / sd
         patient, sample = np.nonzero(self.censored)
         side = self.censored[patient, sample, None]
-        tail = log_ndtr(-side * errors[patient, :, sample])
-        errors[patient, :, sample] = side * np.sqrt(-2 * tail)
+        errors[patient, :, sample] = side * censored_error(errors[patient, :, sample], side)
         patient, sample = np.nonzero(np.isnan(self.values))
         errors[patient, :, sample] = 0
         return errors

@@ -7,8 +7,7 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 
 from paclitaxel_env.belief.summary import BeliefSummary
-from paclitaxel_env.envs.wrapping import briefing_of
-from paclitaxel_env.errors import InputError
+from paclitaxel_env.envs.wrapping import briefing_to_read
 from paclitaxel_env.layout import HEAD, Observations
 from paclitaxel_env.model.seeds import derive
 
@@ -61,9 +60,7 @@ class _Vector(gym.vector.VectorWrapper):
 
 
 def _summary_for(env: Any, space: Any, lanes: int, options: dict[str, Any]) -> BeliefSummary:
-    briefing = briefing_of(env)
-    if space != briefing.observation_space:
-        raise InputError("BeliefWrapper needs the env's own observations: put it on first.")
+    briefing = briefing_to_read(env, space, "BeliefWrapper")
     return BeliefSummary(briefing, np.zeros(lanes, np.uint64), **options)
 
 

@@ -14,9 +14,8 @@ from numpy.typing import NDArray
 
 from paclitaxel_env.chart import Chart, Values
 from paclitaxel_env.cohort import SEXES
-from paclitaxel_env.contract.agent import Briefing
-from paclitaxel_env.envs.wrapping import briefing_of
-from paclitaxel_env.errors import InputError, Unavailable
+from paclitaxel_env.envs.wrapping import briefing_to_read
+from paclitaxel_env.errors import Unavailable
 from paclitaxel_env.grades import GRADES, grade_of
 from paclitaxel_env.layout import Monitored
 from paclitaxel_env.model.population import Population, Spread
@@ -100,7 +99,7 @@ class DiscreteStateWrapper(gym.ObservationWrapper, gym.utils.RecordConstructorAr
     def __init__(self, env: Any) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
-        self._briefing = _briefing_for(env, env.observation_space)
+        self._briefing = briefing_to_read(env, env.observation_space, "DiscreteStateWrapper")
         self.observation_space = discrete_space(self._briefing)
 
     def observation(self, observation: Any) -> Any:
@@ -112,7 +111,7 @@ class _Vector(gym.vector.VectorWrapper):
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        self._briefing = _briefing_for(env, env.single_observation_space)
+        self._briefing = briefing_to_read(env, env.single_observation_space, "DiscreteStateWrapper")
         self.single_observation_space = discrete_space(self._briefing)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
@@ -126,10 +125,3 @@ class _Vector(gym.vector.VectorWrapper):
             final, ended = info["final_obs"], info["_final_obs"]
             final[ended] = discrete_state(np.stack(final[ended]), self._briefing)
         return discrete_state(observations, self._briefing), *middle, info
-
-
-def _briefing_for(env: Any, space: Any) -> Briefing:
-    briefing = briefing_of(env)
-    if space != briefing.observation_space:
-        raise InputError("DiscreteStateWrapper needs the env's own observations: put it on first.")
-    return briefing

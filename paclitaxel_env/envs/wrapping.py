@@ -16,3 +16,11 @@ def briefing_of(env: Any) -> Briefing:
     if not hasattr(base, "briefing"):
         raise InputError(f"This wrapper needs a paclitaxel env, not {base}.")
     return base.briefing
+
+
+def briefing_to_read(env: Any, space: Any, wrapper: str) -> Briefing:
+    """For a wrapper that reads charts from observations, whose `space` must be the env's own."""
+    briefing = briefing_of(env)
+    if space != briefing.observation_space:
+        raise InputError(f"{wrapper} needs the env's own observations: put it on first.")
+    return briefing

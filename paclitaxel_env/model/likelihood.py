@@ -1,6 +1,7 @@
 """The error model of a measurement: log-normal, and censored at a laboratory's limits."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,3 +27,14 @@ def log_density(
             chosen = np.broadcast_to(censored, density.shape)
             density[chosen] = log_ndtr(sign * np.asarray(error)[chosen])
     return np.where(np.isnan(value), 0.0, density)
+
+
+def censored_error(error: NDArray[Any], side: Any) -> NDArray[Any]:
+    """The size of an ordinary error that is as likely as a censored measurement's tail.
+
+    `error` is how far the limit lies above the truth, in SDs. `side` is −1 for a measurement below
+    the limit, and +1 for one above it. Half the result's square is the tail's −log probability.
+    """
+    from scipy.special import log_ndtr
+
+    return np.sqrt(-2 * log_ndtr(-side * error))
