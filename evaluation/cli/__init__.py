@@ -29,7 +29,8 @@ class _Commands(click.Group):
         if name not in COMMANDS:
             raise _Mistake(str(unknown_name("command", name, COMMANDS)))
         command = importlib.import_module(f"{__name__}.{name}").command
-        command.short_help = command.help.partition("\n\n")[0]  # which click would cut short
+        # Show the whole first paragraph. Left to itself, click cuts a summary off to fit the line.
+        command.short_help = command.help.partition("\n\n")[0]
         return command
 
     def parse_args(self, context: click.Context, args: list[str]) -> list[str]:
@@ -51,7 +52,7 @@ class _Commands(click.Group):
 
 @contextmanager
 def _stopping_in_one_line() -> Iterator[None]:
-    """For Ctrl-C and the system's errors. An interrupt's notes say what was kept."""
+    """Report Ctrl-C or an `OSError` in one line. An interrupt's notes say what was kept."""
     report = threading.excepthook
     # TensorBoard's writer raises a full disk twice: in its own thread, and then in ours.
     threading.excepthook = lambda failure: is_disk_full(failure.exc_value) or report(failure)
@@ -70,6 +71,8 @@ def _stopping_in_one_line() -> Iterator[None]:
 
 
 class _Mistake(click.ClickException):
+    """A mistake in the user's input, which ends the command with the exit status 2."""
+
     exit_code = 2
 
 

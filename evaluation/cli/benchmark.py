@@ -13,13 +13,20 @@ from . import options
 
 @click.command("benchmark")
 @options.env
-@click.option("--cycles", type=int, help="To check against SciPy.  [default: 3,600; quick: 120]")
-@click.option("--quick", is_flag=True, help="Fewer cycles and shorter timings.")
+@click.option(
+    "--cycles",
+    type=int,
+    help="The number of cycles to check against SciPy.  [default: 3,600; quick: 120]",
+)
+@click.option("--quick", is_flag=True, help="Check fewer cycles, and time more briefly.")
 def command(env: str, cycles: int | None, quick: bool) -> None:
-    """Measure the solver's accuracy and speed, beside SciPy, libRoadRunner and CartPole.
+    """Measure the solver's accuracy and speed.
 
-    Run it with nothing else running. It fails if the solver misses its stated accuracy, or if
-    SciPy can solve too few of the cycles to tell.
+    It is compared with SciPy and, if that is installed, libRoadRunner. CartPole is timed for scale.
+    Run it on an idle machine.
+
+    The command fails if the solver misses its stated accuracy, or if SciPy can solve too few of the
+    cycles to tell.
     """
     from ..benchmark import report
 

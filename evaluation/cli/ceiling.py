@@ -10,17 +10,26 @@ from .saving import save_then_print
 
 @click.command("ceiling")
 @options.env
-@click.option("--draws", type=int, help="Of the covariates.  [default: 80; quick: 4]")
-@click.option("--patients", type=int, help="For each draw.  [default: 500; quick: 40]")
-@click.option("--seed", default=0, show_default=True)
-@click.option("--quick", is_flag=True, help="A check, and a far looser bound.")
-@click.option("--out", type=Path, metavar="DIR", help="Also write ceiling.csv.")
+@click.option(
+    "--draws",
+    type=int,
+    help="How many sets of covariates to draw: an even number.  [default: 80; quick: 4]",
+)
+@click.option(
+    "--patients",
+    type=int,
+    help="How many patients to simulate for each draw.  [default: 500; quick: 40]",
+)
+@click.option("--seed", default=0, show_default=True, help="The seed of the random draws.")
+@click.option("--quick", is_flag=True, help="Use few draws and patients, for a far looser bound.")
+@click.option("--out", type=Path, metavar="DIR", help="Also write ceiling.csv into this folder.")
 def command(
     env: str, draws: int | None, patients: int | None, seed: int, quick: bool, out: Path | None
 ) -> None:
-    """Compute a score that no ranked agent can beat, if rewards are by grade.
+    """Compute an upper bound on the score of any ranked agent.
 
-    More patients for each draw lower the bound, and more draws narrow its interval.
+    The bound holds for agents that see only the chart, and needs a task whose rewards are by grade.
+    More patients for each draw lower it, and more draws narrow its interval.
     """
     from ..references.ceiling import CEILING, DRAWS, PATIENTS, ceiling_of
 

@@ -13,9 +13,18 @@ from . import options
 
 @click.command("collect")
 @click.argument("spec", required=False)
-@click.option("--named", metavar="NAME", help=f"In place of an agent: {', '.join(DATASETS)}.")
+@click.option(
+    "--named",
+    metavar="NAME",
+    help=f"Record a named dataset in place of an agent. The names are {', '.join(DATASETS)}.",
+)
 @options.env
-@click.option("--patients", default=10_000, show_default=True, help="One episode each.")
+@click.option(
+    "--patients",
+    default=10_000,
+    show_default=True,
+    help="The number of patients. Each is one episode.",
+)
 @click.option(
     "--epsilon",
     default=0.0,
@@ -27,16 +36,22 @@ from . import options
     default=0.0,
     show_default=True,
     metavar="SD",
-    help="Normal noise around the agent's dose, in mg/m2.",
+    help="The standard deviation of normal noise on the agent's dose, in mg/m2.",
 )
 @click.option("--seed", default=0, show_default=True, help="Picks the training patients.")
 @options.train_seed
-@click.option("--dataset-id", metavar="ID", help="[default: as in paclitaxel/standard-v0]")
+@click.option(
+    "--dataset-id",
+    metavar="ID",
+    help="The dataset's id in Minari.  [default: from the task and the agent, as in "
+    "paclitaxel/standard-v0]",
+)
 @click.option("--overwrite", is_flag=True, help="Replace a dataset that has this id.")
 def command(spec: str | None, named: str | None, **settings: Any) -> None:
-    """Record an agent's treatments, or a named dataset, as a Minari dataset, for offline RL.
+    """Record treatments as a Minari dataset, for offline RL.
 
-    It goes into Minari's folder: MINARI_DATASETS_PATH, or else ~/.minari/datasets.
+    Give either an agent, with a SPEC as for `leaderboard`, or --named. The dataset goes into
+    Minari's folder: MINARI_DATASETS_PATH, or else ~/.minari/datasets.
     """
     if (spec is None) == (named is None):
         raise InputError("Give either an agent or a named dataset, as in --named random.")
@@ -51,7 +66,8 @@ def command(spec: str | None, named: str | None, **settings: Any) -> None:
     if dataset.storage.metadata["paclitaxel_env"]["stochastic_agent"]:
         say(
             f"{spec} is stochastic: the probabilities are conditional on its own random draws. "
-            "They are those of the chart alone for a deterministic agent, or with --epsilon 1."
+            "For probabilities that depend on the chart alone, use a deterministic agent or "
+            "--epsilon 1."
         )
     click.echo(f"Wrote {dataset.total_episodes:,} patients to {dataset.storage.data_path.parent}.")
     click.echo(f'Load them:  minari.load_dataset("{dataset.id}")')

@@ -11,14 +11,23 @@ from .saving import save_then_print
 
 @click.command("compare")
 @click.argument("folders", nargs=-1, required=True, type=Path, metavar="DIR...")
-@click.option("--out", type=Path, metavar="DIR", help="Also save the merged results and report.")
+@click.option(
+    "--out",
+    type=Path,
+    metavar="DIR",
+    help="Also save the merged results and their report in this folder.",
+)
 @click.option(
     "--latex",
     metavar="COLUMN,...",
-    help="Print LaTeX with these columns of leaderboard.csv, or all.",
+    help="Print the table as LaTeX, with these columns of leaderboard.csv. The word 'all' gives "
+    "every column.",
 )
 def command(folders: tuple[Path, ...], out: Path | None, latex: str | None) -> None:
-    """Merge stored results of the same task and patients, without running anything."""
+    """Merge stored leaderboards into one, without running anything.
+
+    Each DIR is a folder that `leaderboard` wrote. All must be of the same task and patients.
+    """
     from ..reports.tables import print_table
 
     if out:

@@ -12,14 +12,26 @@ from .saving import save_then_print
 @click.argument("spec")
 @options.env
 @options.train_seed
-@click.option("--patient", default=0, show_default=True, help="The validation patient to follow.")
+@click.option(
+    "--patient",
+    default=0,
+    show_default=True,
+    help="The number of the validation patient whose treatment is shown.",
+)
 @options.quick
-@click.option("--out", type=Path, default="explanation", show_default=True, metavar="DIR")
+@click.option(
+    "--out",
+    type=Path,
+    default="explanation",
+    show_default=True,
+    metavar="DIR",
+    help="The folder for the page and the tables.",
+)
 def command(spec: str, env: str, train_seed: int, patient: int, quick: bool, out: Path) -> None:
     """Show how an agent doses, and why.
 
-    Gives its first and second dose by covariate class and grade, its action values if it has
-    them, and one patient's course. SPEC is as for `leaderboard`.
+    It shows the agent's first and second dose by covariate class and grade, its action values if it
+    has them, and one patient's treatment. SPEC names the agent, as for `leaderboard`.
     """
     from ..explain.explanation import EXPLANATION, PAGE, explain
 

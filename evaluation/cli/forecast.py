@@ -13,17 +13,27 @@ PATIENTS_SHOWN = 20
 
 @click.command("forecast")
 @click.argument("file", type=Path)
-@click.option("--out", type=Path, required=True, metavar="DIR", help="For the tables and pictures.")
-@click.option("--columns", metavar="OURS=THEIRS,...", help="Your names for our columns: dv=CONC.")
 @click.option(
-    "--particles", type=int, default=1000, show_default=True, help="From 1,000 to 10,000."
+    "--out", type=Path, required=True, metavar="DIR", help="The folder for the tables and pictures."
 )
-@click.option("--no-pictures", is_flag=True, help="Draw no pictures, which take most of the time.")
+@click.option(
+    "--columns",
+    metavar="OURS=THEIRS,...",
+    help="Your file's names for our columns, as in dv=CONC,id=SUBJ.",
+)
+@click.option(
+    "--particles",
+    type=int,
+    default=1000,
+    show_default=True,
+    help="The particle filter's particles for each patient, from 1,000 to 10,000.",
+)
+@click.option("--no-pictures", is_flag=True, help="Skip the pictures, which take most of the time.")
 def command(file: Path, out: Path, columns: str | None, particles: int, no_pictures: bool) -> None:
-    """Forecast each patient's next cycle from a NONMEM-style table of doses and measurements.
+    """Forecast each patient's next cycle from a treatment history.
 
-    FILE has the columns ID, TIME (h), AMT (mg), DV, DVID (1 drug level, 2 neutrophil count), sex,
-    age, bsa and bilirubin.
+    FILE is a NONMEM-style table of doses and measurements. It has the columns ID, TIME (h), AMT
+    (mg), DV, DVID (1 for a drug level, 2 for a neutrophil count), sex, age, bsa and bilirubin.
 
     For research, not for treating patients. G-CSF and carboplatin are not modelled.
     """

@@ -18,15 +18,30 @@ from . import options
 
 @click.command("leaderboard", context_settings={"allow_extra_args": True})
 @options.env
-@click.option("--agent", "agents", multiple=True, metavar="SPEC", help="Repeat for several agents.")
-@click.option("--published", is_flag=True, help="Rank them among the zoo's published results.")
-@click.option("--patients", type=int, help="[default: 10,000, 1,000 clinics, or the cohort]")
+@click.option(
+    "--agent",
+    "agents",
+    multiple=True,
+    metavar="SPEC",
+    help="An agent to score. Repeat it for several agents.",
+)
+@click.option(
+    "--published",
+    is_flag=True,
+    help="Rank the agents among the zoo's published results, without running the zoo.",
+)
+@click.option(
+    "--patients",
+    type=int,
+    help="The number of patients whom each agent treats.  [default: 10,000, or those of 1,000 "
+    "clinics, or the whole cohort]",
+)
 @click.option(
     "--split",
     default=LeaderboardOptions.split,
     show_default=True,
     metavar="validation|test",
-    help="Tune on validation patients only.",
+    help="The set of patients to score on. Tune on validation patients only.",
 )
 @click.option("--seed", default=0, show_default=True, help="Picks the patients within the split.")
 @options.train_seed
@@ -35,28 +50,54 @@ from . import options
     "--budget",
     type=int,
     multiple=True,
-    help="Patients that a learner may treat, with no model. Repeat for a curve.",
+    help="Let each learner train on this many patients, and give no agent the model. Repeat it "
+    "for a learning curve.",
 )
 @click.option(
     "--offline",
     metavar="NAME",
-    help=f"A learner gets only --budget (365) old records, of: {', '.join(DATASETS)}.",
+    help=f"Train learners only on records from this dataset: {', '.join(DATASETS)}. The number "
+    "of records is --budget, or else 365.",
 )
-@click.option("--cohort", type=Path, metavar="FILE", help="Your own patients' covariates.")
-@click.option("--columns", metavar="OURS=THEIRS,...", help="The cohort's names for our columns.")
+@click.option(
+    "--cohort",
+    type=Path,
+    metavar="FILE",
+    help="Score on the patients whose covariates are in this file.",
+)
+@click.option(
+    "--columns",
+    metavar="OURS=THEIRS,...",
+    help="The cohort file's names for our columns, as in id=SUBJ,age=YRS.",
+)
 @options.quick
 @options.workers
 @options.scheduler
-@click.option("--timeout", type=float, help="Seconds that a decision may take, in a worker.")
-@click.option("--out", type=Path, default="results", show_default=True, metavar="DIR")
-@click.option("--resume", is_flag=True, help="Go on where a leaderboard in --out was stopped.")
+@click.option(
+    "--timeout",
+    type=float,
+    help="Fail an agent that takes more than this many seconds for a decision. Agents then run "
+    "in a worker process.",
+)
+@click.option(
+    "--out",
+    type=Path,
+    default="results",
+    show_default=True,
+    metavar="DIR",
+    help="The folder for the results and their report.",
+)
+@click.option("--resume", is_flag=True, help="Continue the unfinished leaderboard in --out.")
 def command(agents: tuple[str, ...], **settings: Any) -> None:
-    """Score agents on the same virtual patients. By default, the whole zoo.
+    """Score agents on the same virtual patients, and rank them.
 
-    A SPEC is a zoo name, file.py:name, module:name, a folder written by `train`, or a
-    stable-baselines3 .zip, followed by options, as in fixed,dose=150. A pattern such as
-    'runs/*.zip,name=mine' is several runs of one method. An agent's file is code that runs with
-    your rights.
+    Without --agent, it scores the whole zoo: the agents that `paclitaxel list` shows.
+
+    A SPEC names an agent. It is a zoo name, file.py:name, module:name, a folder written by `train`,
+    or a stable-baselines3 .zip. Options follow commas, as in fixed,dose=150. The files that match a
+    pattern, such as 'runs/*.zip,name=mine', count as several runs of one method.
+
+    An agent's file is code that runs with your rights.
     """
     from ..reports.tables import print_table
 

@@ -21,7 +21,10 @@ WIDTH, INDENT = 100, "    "
 
 @click.command("list")
 def command() -> None:
-    """Show the tracks and the zoo's agents, with their options and defaults."""
+    """List the tracks and the zoo's agents, with their options.
+
+    Each option is shown with its default.
+    """
     click.secho("Tracks, for --env. Options follow commas: Paclitaxel-v0,sample_day=12", bold=True)
     for id, spec in gym.registry.items():
         if str(spec.entry_point).startswith("paclitaxel_env.") and "task" in spec.kwargs:

@@ -9,16 +9,30 @@ env = click.option(
     default=DEFAULT_ENV,
     show_default=True,
     metavar="ID",
-    help="A task's id or module:Id, with options, as in Paclitaxel-v0,sample_day=12.",
+    help="The task: a registered id, module:Id or file.py:Id. Options follow commas, as in "
+    "Paclitaxel-v0,sample_day=12.",
 )
 train_seed = click.option(
-    "--train-seed", type=int, default=0, show_default=True, help="A learner's seed."
+    "--train-seed",
+    type=int,
+    default=0,
+    show_default=True,
+    help="The seed from which a learner is trained.",
 )
 quick = click.option(
-    "--quick", is_flag=True, help="Few patients and short trainings: a check, not a result."
+    "--quick",
+    is_flag=True,
+    help="Use few patients and short trainings, to check that it runs. Do not report the numbers.",
 )
 runs = click.option(
-    "--runs", default=1, show_default=True, help="Train each learner from so many seeds."
+    "--runs",
+    default=1,
+    show_default=True,
+    help="How many times to train each learner, with seeds from --train-seed upwards.",
 )
-workers = click.option("--workers", type=int, help="Work in so many local processes.")
-scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on a Dask cluster.")
+workers = click.option("--workers", type=int, help="The number of local worker processes.")
+scheduler = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Work on the Dask cluster whose scheduler has this address.",
+)

@@ -10,15 +10,26 @@ from .saving import save_then_print
 
 
 @click.command("reproduce")
-@click.option("--out", type=Path, default="reproduction", show_default=True, metavar="DIR")
+@click.option(
+    "--out",
+    type=Path,
+    default="reproduction",
+    show_default=True,
+    metavar="DIR",
+    help="The folder for the page and its data.",
+)
 @click.option("--supplement", is_flag=True, help="Add the analyses of the paper's supplement.")
 @options.quick
-@click.option("--redraw", is_flag=True, help="Make the page from what --out holds. Runs nothing.")
+@click.option(
+    "--redraw",
+    is_flag=True,
+    help="Make the page again from the data in --out, without running the study.",
+)
 def command(out: Path, supplement: bool, quick: bool, redraw: bool) -> None:
-    """Run the study of Maier et al. again, and judge each of its findings.
+    """Repeat the study of Maier et al., and check its findings.
 
-    Writes one page with the figures and a table of claims. Trained agents are cached, so a run
-    that was stopped goes on with those that it had.
+    It writes one page with the figures and a verdict on each finding. Trained agents are cached, so
+    after an interruption the finished ones are not trained again.
     """
     from ..paper import claims, files, page, run
 

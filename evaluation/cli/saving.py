@@ -7,7 +7,7 @@ from paclitaxel_env import InputError
 
 
 def save_then_print(save: Callable[[], object], show: Callable[[], object]) -> None:
-    """A failure to print loses no file, and results that can't be saved are still printed."""
+    """Save first, so that a failure to print loses no file. If saving fails, still print."""
     try:
         save()
     except InputError:

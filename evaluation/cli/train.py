@@ -27,12 +27,17 @@ from . import options
 @options.quick
 @options.workers
 @options.scheduler
-@click.option("--out", type=Path, metavar="DIR", help="[default: a new folder under runs/]")
+@click.option(
+    "--out",
+    type=Path,
+    metavar="DIR",
+    help="The folder to save in.  [default: a new folder under runs/]",
+)
 def command(specs: tuple[str, ...], env: str, out: Path | None, **settings: Any) -> None:
     """Train learners, and save them with their TensorBoard curves.
 
-    Several runs each get a folder within --out. If a run is stopped, the same command goes on from
-    its checkpoint.
+    Each SPEC names an agent that learns, as for `leaderboard`. With several runs, each gets a
+    folder within --out. If a run is stopped, the same command continues from its checkpoint.
     """
     runs = _plan(specs, env, out, settings)
     workers, scheduler = settings["workers"], settings["scheduler"]
@@ -58,7 +63,8 @@ def command(specs: tuple[str, ...], env: str, out: Path | None, **settings: Any)
             click.echo(
                 f"Trained on {outcome.patients_simulated:,} patients, and saved in {folder}."
             )
-            saved.append(f"./{folder}" if len(folder.parts) == 1 else str(folder))  # no zoo name
+            # Without "./", a bare folder name could be read as the name of a zoo agent.
+            saved.append(f"./{folder}" if len(folder.parts) == 1 else str(folder))
     if saved:
         agents = (word for folder in saved for word in ("--agent", folder))
         click.echo(
@@ -75,7 +81,7 @@ def _plan(
     specs: tuple[str, ...], env: str, out: Path | None, settings: dict[str, Any]
 ) -> dict[Path, PlannedRun]:
     count, seed, quick = settings["runs"], settings["train_seed"], settings["quick"]
-    # This checks them. A single run's seed may be any that a learner takes.
+    # Made only to check the options. A single run needs no room above its seed for further runs.
     LeaderboardOptions(**dict[str, Any](settings, train_seed=seed if count > 1 else 0))
     learners = [plan_training(spec, env, seed, quick) for spec in dict.fromkeys(specs)]
     runs = [replace(first, train_seed=seed + run) for first in learners for run in range(count)]
