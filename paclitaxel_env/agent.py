@@ -52,14 +52,15 @@ class Briefing:
 
     @property
     def measurements(self) -> tuple[Measurement, ...]:
-        """As `Task.measurements`."""
+        """What is measured in each cycle, as in `Task.measurements`."""
         return list_measurements(self.monitoring, self.regimen.cycle_length, bool(self.weights))
 
     @property
     def reward_spread(self) -> float:
-        """How far a cycle's rewards lie apart, for settings that depend on their scale.
+        """The range of one cycle's reward, for settings that depend on its scale.
 
-        With `weights` it is the worth of a severe toxicity, or of a shrinkage by 30%.
+        With `weights`, it is the largest of the penalties for a severe toxicity and the reward for
+        a shrinkage by 30%.
         """
         if self.weights:
             return max(abs(self.weights[0]) * 30, *map(abs, self.weights[1:]))
@@ -82,6 +83,7 @@ class Briefing:
         return Chart.from_observation(observations, self)
 
     def require_model(self) -> Model:
+        """Return the model, or raise `Unavailable` on a track that gives agents none."""
         if self.model is None:
             raise Unavailable(
                 "It needs the model, which no agent is given under a budget or offline."
@@ -97,16 +99,16 @@ class Policy(Protocol):
     """
 
     def __call__(self, observations: Observations, /) -> Actions:
-        """From (patients, observation size) to (patients,) indices of doses."""
+        """Map observations (patients, observation size) to indices of doses (patients,)."""
 
 
 @runtime_checkable
 class Agent(Protocol):
     def start(self, briefing: Briefing, seeds: Seeds) -> Policy:
-        """A policy for new patients. Each one's seed is for the agent's own randomness.
+        """Return a policy for a batch of new patients. `seeds` has one seed for each of them.
 
-        Draw from `seeds` for results that don't depend on the batches or the workers. Raise
-        `Unavailable` on a task that the agent does not suit.
+        Draw the agent's own random numbers from `seeds`, so that results don't depend on the
+        batches or the workers. Raise `Unavailable` on a task that the agent does not suit.
         """
 
 
@@ -130,16 +132,16 @@ class Clairvoyant(Protocol):
 
 
 class Training(Protocol):
-    """What the harness gives a learner. It may gain members."""
+    """What the harness gives a learner. Later releases may add members."""
 
     briefing: Briefing
-    seed: int  # already hashed, and below 2³¹: fit for any library
-    budget: int | None  # patients in all; training is stopped when one more is treated
+    seed: int  # already hashed, and below 2³¹, so any library accepts it
+    budget: int | None  # the most patients that it may treat; training stops at the next one
     log_folder: Path | None  # for a library's own TensorBoard events, if curves are wanted
 
     @property
     def patients(self) -> int:
-        """Simulated so far, before an interruption too."""
+        """The number of patients simulated so far, including any before a resumed checkpoint."""
 
     @property
     def model(self) -> Model:
@@ -147,7 +149,7 @@ class Training(Protocol):
 
     @property
     def records(self) -> Records:
-        """On the offline track, all that there is to learn from: no model, env or other agent."""
+        """The dataset of the offline track, on which a learner gets no model, env or agent."""
 
     def make_envs(
         self, lanes: int, autoreset_mode: Any = "SameStep", *, vector_reward: bool = False
@@ -155,7 +157,7 @@ class Training(Protocol):
         """A seeded vector env of training patients. Each episode counts as a patient."""
 
     def make_env(self, *, vector_reward: bool = False) -> gym.Env[Any, Any]:
-        """The same for one patient at a time."""
+        """A seeded single env of training patients. Each episode counts as a patient."""
 
     def log(self, tag: str, value: float) -> None:
         """Add a point to a TensorBoard curve, against patients simulated."""
@@ -167,7 +169,7 @@ class Training(Protocol):
 @runtime_checkable
 class Learner(Agent, Protocol):
     def train(self, training: Training) -> Iterator[float | None]:
-        """Learn, and yield every second or so: the share that is done, or None.
+        """Learn, and every second or so yield the progress from 0 to 1, or None if unknown.
 
         At a yield the harness may validate and save the agent. To resume, it calls `load` and
         then `train`, which should go on from what was loaded.

@@ -11,7 +11,7 @@ def with_checksum(content: bytes) -> bytes:
 
 
 def read_checked(path: str | Path) -> bytes | None:
-    """What `with_checksum` was given. None if the file is missing, cut off or changed."""
+    """The file's content without its checksum, or None if it is missing, cut off or changed."""
     try:
         stored = Path(path).read_bytes()
     except OSError:

@@ -21,7 +21,10 @@ class Unavailable(InputError):
 
 
 class UnknownKeyword(InputError, TypeError):
-    """TorchRL and others try a keyword on an env, and drop it after Python's usual `TypeError`."""
+    """An env got a keyword that it does not take.
+
+    It is also a `TypeError`, because TorchRL and others try a keyword and drop it on that error.
+    """
 
 
 def unknown_keyword(name: str, allowed: Iterable[str]) -> UnknownKeyword:
@@ -66,7 +69,7 @@ def check_number(
 
 
 def check_size(what: str, values: int) -> None:
-    """Refuse a product of sizes that would take more than `MAX_VALUES` numbers."""
+    """Refuse a request, described by `what`, that would hold more than `MAX_VALUES` numbers."""
     if values > MAX_VALUES:
         raise InputError(
             f"{what} would take {values * 4e-9:,.1f} GB, and the limit is {MAX_VALUES * 4e-9:g} GB."

@@ -60,10 +60,14 @@ class Simulator:
         fixed: Mapping[str, Any] | None = None,
         clinics: NDArray[np.float64] | None = None,
     ) -> Patients:
-        """New patients. `rows` count through the cohort in turn; by default the seed picks one.
+        """Draw a new, untreated patient for each seed.
 
-        `fixed` sets covariates, and under "parameters" individual values, for all of them. On a
-        task with clinics, `clinics` (patients, 4) are theirs; by default each opens a new one.
+        With a cohort, `rows` says which of its people to take, wrapping around at the end. By
+        default the seed picks one.
+
+        `fixed` sets covariates, and under "parameters" individual values, for all of the patients.
+        On a task with clinics, `clinics` (patients, 4) says where each is treated. By default each
+        is the first patient of a new clinic.
         """
         n = len(seeds)
         turns = (seeds if rows is None else rows) % len(self._people)

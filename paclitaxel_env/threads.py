@@ -66,7 +66,10 @@ def in_parallel(
 
 
 def by_rows(kernel: Callable[..., Any], *tables: Any, share: int = SMALLEST_SHARE) -> list[Any]:
-    """Call `kernel` on the same rows of each table, on all threads. Gives what the calls gave."""
+    """Split the tables by rows among the threads, and call `kernel` on each part.
+
+    Returns the calls' results, in no fixed order.
+    """
     if len(tables[0]) < 2 * share:
         return [kernel(*tables)]
     results = []

@@ -1,1 +1,1 @@
-"""What a chart says about a patient: the particle filter, risks by dose, and a wrapper."""
+"""What a chart says about a patient and their clinic: particle filters, and risks by dose."""

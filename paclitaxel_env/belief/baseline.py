@@ -1,7 +1,8 @@
-"""The effect on the patient's true baseline count, which needs no solve.
+"""The exact posterior of the random effect on a patient's true baseline count.
 
-Every count is proportional to the baseline, so its effect lowers the errors of all counts alike.
-Given the other effects its posterior is then normal, so it can be integrated out and drawn exactly.
+Every count is proportional to the baseline, so changing this effect shifts the errors of all counts
+alike, and the model need not be solved again. Given the other effects its posterior is normal, so
+it can be integrated out and drawn exactly.
 """
 
 import numpy as np
@@ -15,8 +16,8 @@ from paclitaxel_env.problem.task import Task
 def baseline_slopes(task: Task, timeline: Timeline) -> Array:
     """By how much one prior SD of the effect lowers each error: (patients, 1, samples).
 
-    The error of a censored count does not fall along a line. A patient who has one gets zeros, and
-    their baseline is then treated like any other effect.
+    The error of a censored count is not linear in the effect. A patient who has such a count gets
+    zeros, and their baseline is then treated like any other effect.
     """
     is_count = np.isin(timeline.quantities, "anc") & ~np.isnan(timeline.values)
     linear = ~(is_count & (timeline.censored != 0)).any(-1, keepdims=True)

@@ -13,7 +13,7 @@ BLOCK = 8192  # particles
 def in_blocks(
     work: Callable[[NDArray[np.int64]], object], rows: NDArray[np.int64], particles: int
 ) -> None:
-    """Call `work` on parts of `rows`, which are patients with so many particles each."""
+    """Call `work` on blocks of `rows`. Each row is a patient who has `particles` particles."""
     size = max(BLOCK // particles, 1)
 
     def take_blocks(blocks: slice) -> None:

@@ -55,11 +55,11 @@ class ClinicFilter:
         # Sums of the errors so far: of all their squares, and of those of uncensored counts.
         self._squares, self._count_errors = np.empty((2, *shape))
         self._counts = np.empty((clinics, 1))
-        # The present patients, and their cycles taken in. It is −1 before their first chart.
+        # The current patients' seeds, and the cycles taken in so far: −1 before their first chart.
         self._seeds, self._cycles = np.empty(0, np.uint64), -1
 
     def tell(self, clinics: ArrayLike) -> None:
-        """Make the belief certain of these clinics, (clinics, 4)."""
+        """Reveal the true clinics, (clinics, 4), so that the belief about them is certain."""
         from scipy.special import ndtri  # slow to import, and the envs never need it
 
         draws = check_clinics(clinics)
@@ -68,7 +68,10 @@ class ClinicFilter:
         self._mean[:, 0], self._root[:] = ndtri(draws), 0
 
     def quantiles(self, levels: ArrayLike = (0.05, 0.5, 0.95)) -> Values:
-        """Of each clinic's four draws, given the charts learned: (levels, clinics, 4)."""
+        """Posterior quantiles of each clinic's four draws: (levels, clinics, 4).
+
+        They take account of the charts for which `learn` has been called.
+        """
         from scipy.special import ndtr, ndtri
 
         for level in np.ravel(levels).tolist():
@@ -77,7 +80,7 @@ class ClinicFilter:
         return ndtr(self._mean[:, 0] + ndtri(np.reshape(levels, (-1, 1, 1))) * sd)
 
     def admit(self, seeds: Seeds) -> None:
-        """Turn to each clinic's next patient. `seeds` has one for each."""
+        """Start on each clinic's next patient. `seeds` has one seed for each clinic."""
         if np.shape(seeds) != (len(self._z),):
             raise InputError(f"admit needs {len(self._z)} seeds, one for each clinic.")
         self._seeds, self._cycles = np.asarray(seeds, np.uint64), -1
@@ -86,8 +89,8 @@ class ClinicFilter:
         """Take in what is new in these patients' charts, which are all at the same cycle."""
         if chart.shape != self._seeds.shape or np.ptp(chart.cycle) or chart.cycle[0] < self._cycles:
             raise InputError(
-                f"The filter needs {len(self._z)} charts at one cycle, which go on from the "
-                "last. For new patients, call admit first."
+                f"The filter needs {len(self._z)} charts that are all at the same cycle, and "
+                "continue those of the last update. For new patients, call admit first."
             )
         timeline = Timeline.of_charts(chart, self.model.task.regimen, self._measurements)
         self._sampler = Sampler(self.model, chart, timeline, self._seeds)
@@ -97,14 +100,14 @@ class ClinicFilter:
 
     @property
     def weights(self) -> Values:
-        """(clinics, particles). The counts scale with `circ0`, so that is integrated out."""
+        """The particles' weights, (clinics, particles), with `circ0` integrated out."""
         if self._cycles < 0:
             raise InputError("The filter has no patient's chart. Call admit, and then update.")
         misfit = self._squares - self._count_errors**2 * self._baseline_share()
         return reweigh(np.ones(misfit.shape), -misfit / 2)
 
     def grade_chances(self) -> Values:
-        """Of each grade in the coming cycle, for every dose: (clinics, doses, grades)."""
+        """The chance of each grade in the coming cycle, by dose: (clinics, doses, grades)."""
         from scipy.special import ndtr
 
         weights, share = self.weights, self._baseline_share()
@@ -132,7 +135,7 @@ class ClinicFilter:
         return -np.diff(below, prepend=1, append=0)
 
     def learn(self) -> None:
-        """Move each clinic's belief by what its present patient's chart has shown, once."""
+        """Update each clinic's belief from its current patient's chart. Call it once a patient."""
         weights = self.weights
         mean = weights[:, None] @ self._z
         deviations = self._z - mean
@@ -161,7 +164,11 @@ class ClinicFilter:
         self._squares[rows] = self._count_errors[rows] = self._counts[rows] = 0
 
     def _advance(self, rows: Indices) -> None:
-        """A censored count is weighed at the measured baseline, which matters little so far out."""
+        """Move the particles through the next cycle, and add up the errors of its samples.
+
+        A censored count is weighed at the measured baseline. Such a count is so extreme that the
+        baseline matters little.
+        """
         sampler = self._sampler.patients(rows)
         _, self._states[rows], nadirs, errors = sampler.through(self._states[rows], self._cycles)
         line = sampler.timeline.occasions(self._cycles, self._cycles + 1)
@@ -186,7 +193,10 @@ class ClinicFilter:
 
 
 def _interpolation(doses: NDArray[Any]) -> tuple[Indices, Values]:
-    """The actions to try, and (tried, doses): a polynomial through them, in the dose's root."""
+    """Choose a few doses to solve, and say how to interpolate between them.
+
+    Returns their actions, and the weights (tried, doses) of a polynomial in the dose's square root.
+    """
     roots = np.sqrt(doses, dtype=float)
     evenly = np.linspace(roots[0], roots[-1], TRIED_DOSES)
     tried = np.unique(np.abs(roots - evenly[:, None]).argmin(-1))

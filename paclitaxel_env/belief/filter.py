@@ -27,7 +27,7 @@ ParticleCount = Annotated[int, Range(1, MAX_PARTICLES)]  # for an agent's option
 
 
 def patients_that_fit(particles: int, most: int = 250) -> int:
-    """A `patients_per_chunk` that bounds a filter's memory at so many `particles` a patient."""
+    """A `patients_per_chunk` that bounds the memory of a filter with this many `particles`."""
     return min(PARTICLES_PER_CHUNK // particles, most)
 
 
@@ -87,22 +87,28 @@ class ParticleFilter:
 
     @property
     def state(self) -> State:
-        """(patients, particles), at the end of each chart's last cycle."""
+        """Each particle's state at the end of the chart's last cycle: (patients, particles)."""
         return State(self._current().states)
 
     @property
     def weights(self) -> Values:
-        """(patients, particles). Each patient's sum to 1."""
+        """The particles' weights, (patients, particles). Each patient's weights sum to 1."""
         return self._current().weights
 
     @property
     def nadirs(self) -> NDArray[np.float32]:
-        """(patients, particles, cycles), 10⁹/L: past nadirs given the whole chart, then NaN."""
+        """Each particle's past nadirs given the whole chart: (patients, particles, cycles).
+
+        They are in 10⁹/L, and NaN for the cycles that are still to come.
+        """
         return self._current().nadirs
 
     @property
     def effects(self) -> NDArray[np.float32]:
-        """(patients, particles, effects), in prior SDs: those that vary, as `State` orders them."""
+        """Each particle's random effects in prior SDs: (patients, particles, effects).
+
+        Only the effects that vary between patients are included, in the order of `State.fields`.
+        """
         return self._current().effects[..., : len(varying_effects(self.model))]
 
     def risks(self) -> Risks:
@@ -158,7 +164,7 @@ class ParticleFilter:
         return Particles(weights, states, *(array[..., :width] for array, width in columns))
 
     def _widths(self, cycles: int) -> tuple[int, int, int]:
-        """Effects, nadirs and samples after so many cycles."""
+        """How many effects, nadirs and samples a particle has after this many cycles."""
         effects = len(varying_effects(self.model)) + OCCASION_DRAWS * cycles
         return effects, cycles, len(self._measurements) * cycles
 

@@ -70,26 +70,29 @@ class Sampler:
         return Particles(_equal_weights(effects), states, effects, nothing, nothing)
 
     def advance(self, particles: Particles) -> Particles:
-        """Through the next occasion, with new effects. Its samples are not weighed yet."""
+        """Simulate the next occasion with new random effects, without weighing its samples."""
         weights, states, *past = particles
         effects, states, nadirs, errors = self.through(states, particles.nadirs.shape[-1])
         joined = zip(past, (effects, nadirs, errors), strict=True)
         return Particles(weights, states, *(np.concatenate(pair, -1) for pair in joined))
 
     def through(self, states: Array, occasion: int) -> tuple[Array, Array, Array, Array]:
-        """One occasion's new effects, and the states, nadirs and errors that they give."""
+        """Draw one occasion's effects. Return them with the resulting states, nadirs and errors."""
         seeds = derive(self.seeds, OCCASION, occasion)
         effects = draw_normal(seeds, states.shape[1], OCCASION_DRAWS)
         return effects, *self._follow(State(states), effects, occasion)
 
     def weigh(self, particles: Particles, since: int) -> Particles:
-        """Take in the samples from number `since` on, in place. No failed particle is left."""
+        """Weigh the particles in place by the samples from number `since` on.
+
+        It resamples and moves them where needed, which removes any on which the solver failed.
+        """
         occasions, n = particles.nadirs.shape[-1], particles.weights.shape[1]
         slopes = baseline_slopes(self.model.task, self.timeline.occasions(0, occasions))
         rows, left = np.arange(len(self.seeds)), np.ones(len(self.seeds))
 
         def scale(left: Values) -> Array:
-            """Of each error, while this share of the new samples is still to be taken in."""
+            """Each error's factor, while the share `left` of the new samples is not taken in."""
             is_new = np.arange(slopes.shape[-1]) >= since
             return np.sqrt(1 - left[:, None, None] * is_new).astype(np.float32)
 
@@ -143,7 +146,7 @@ class Sampler:
     def _resample_and_move(
         self, particles: Particles, scale: Array, slopes: Array, seeds: Seeds
     ) -> Particles:
-        """Resample and move, under the posterior in which each error is times `scale`."""
+        """Resample and move the particles, under the posterior with errors scaled by `scale`."""
         patients, n, dimensions = particles.effects.shape
         guess = Normal.fit(particles.effects, scale * particles.errors, particles.weights)
         rows, parents = np.arange(patients), systematic(particles.weights, uniform(seeds, 1))
@@ -173,7 +176,7 @@ class Sampler:
         return particles
 
     def _baseline_effect(self, particles: Particles) -> Array:
-        """A view of it, (patients, particles), or zeros if it does not vary."""
+        """A view of the effect on `circ0`, (patients, particles), or zeros if it does not vary."""
         varying = varying_effects(self.model).tolist()
         if CIRC0 not in varying:
             return np.zeros(particles.weights.shape, np.float32)
@@ -182,7 +185,7 @@ class Sampler:
     def _draw_baseline(
         self, particles: Particles, scale: Array, slopes: Array, seeds: Seeds
     ) -> None:
-        """Anew and in place, under the posterior in which each error is times `scale`."""
+        """Redraw the effect on `circ0` in place, from its posterior with errors times `scale`."""
         effect = self._baseline_effect(particles)
         shift, precision = baseline_posterior(effect, scale * particles.errors, scale * slopes)
         shift += _in_pairs(seeds, effect.shape[1], 1)[..., 0] / np.sqrt(precision)
@@ -206,7 +209,10 @@ class Sampler:
         return Particles(_equal_weights(effects), states, effects, nadirs, errors)
 
     def _follow(self, state: State, effects: Array, first: int) -> tuple[Array, Array, Array]:
-        """States, nadirs and errors, through as many occasions from `first` as have `effects`."""
+        """Simulate the occasions that `effects` covers, starting with number `first`.
+
+        Returns the final states, each occasion's nadir and each sample's error.
+        """
         occasions = _by_occasion(effects)
         count = occasions.shape[2]
         line = self.timeline.occasions(first, first + count)

@@ -24,7 +24,11 @@ class Normal(NamedTuple):
 
     @classmethod
     def fit(cls, effects: Array, errors: Array, weights: NDArray[np.float64]) -> Self:
-        """From (patients, particles, effects), (..., samples) and (patients, particles)."""
+        """Fit it to weighted particles.
+
+        `effects` is (patients, particles, effects), `errors` is (patients, particles, samples) and
+        `weights` is (patients, particles).
+        """
         share = np.sqrt(weights)  # flatter than the weights, so that more particles count
         share = (share / share.sum(-1, keepdims=True))[..., None]
         errors = np.where(share > 0, errors, 0)

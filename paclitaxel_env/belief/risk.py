@@ -49,7 +49,10 @@ class Risks(NamedTuple):
 
 
 def dose_risks(model: Model, state: State, weights: Values, seeds: Seeds) -> Risks:
-    """From (patients, particles). A particle has the same new occasion effects at every dose."""
+    """The risks at every dose, from a `state` and `weights` of the shape (patients, particles).
+
+    A particle has the same new occasion effects at every dose.
+    """
     patients, n = weights.shape
     doses = len(model.doses)
     risks = Risks(np.empty((patients, doses)), np.empty((patients, doses)))
@@ -74,7 +77,9 @@ def dose_risks(model: Model, state: State, weights: Values, seeds: Seeds) -> Ris
 def _crossings(
     model: Model, state: State, occasions: NDArray[np.float32]
 ) -> tuple[Actions, NDArray[np.bool_]]:
-    """Each particle's first actions past grade 0 and in grade 4, (2, n), and whether it failed.
+    """For each particle, the first action that leaves grade 0 and the first that gives grade 4.
+
+    Returns these as (2, n), and for each particle whether the solver failed.
 
     The nadir falls with the dose, and its logarithm does so almost linearly. So both edges are
     bracketed, and interpolation closes the brackets in a few solves rather than one for each dose.

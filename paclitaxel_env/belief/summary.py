@@ -21,7 +21,7 @@ COUNT_SCALE = 2.0  # 10⁹/L
 
 
 class BeliefSummary:
-    """From a batch of observations, cycle after cycle, to the same with the belief appended.
+    """Appends a summary of the belief to a batch of observations. Call it once a cycle.
 
     First come the posterior means, then the SDs, of: the random effects that vary, in prior SDs;
     the logarithms of the stem and the proliferating cells over their baselines; and those of the

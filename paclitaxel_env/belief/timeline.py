@@ -33,7 +33,7 @@ class Timeline:
     def of_charts(
         cls, chart: Chart, regimen: Regimen, measurements: tuple[Measurement, ...]
     ) -> Self:
-        """Every cycle of a batch of charts, each an occasion. Those to come hold NaN."""
+        """The timeline of a batch of charts. Each cycle is an occasion. Future ones hold NaN."""
         # Of two at the same time, the later in the list comes first.
         taken = sorted(measurements, key=lambda one: -one.time)[::-1]
         times, values = [one.time for one in taken], [getattr(chart, one.name) for one in taken]

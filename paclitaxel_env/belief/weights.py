@@ -23,7 +23,10 @@ def reweigh(weights: Values, log_likelihood: Values) -> Values:
 
 
 def tempering_power(weights: Values, log_likelihood: Values) -> Values:
-    """For each patient 1, halved until that power of the likelihood leaves enough particles."""
+    """For each patient, the power to which the likelihood is raised in this stage of tempering.
+
+    It starts at 1, and is halved until enough effective particles would be left.
+    """
     power, rows = np.ones(len(weights)), np.arange(len(weights))
     enough = SMALLEST_SHARE * np.isfinite(log_likelihood).sum(-1)
     for _ in range(MAX_HALVINGS):
@@ -46,5 +49,5 @@ def systematic(weights: Values, offsets: NDArray[Any]) -> NDArray[np.int64]:
 
 
 def quantiles(values: NDArray[Any], weights: Values, levels: ArrayLike) -> NDArray[Any]:
-    """Of one patient's (particles, ...) values: (levels, ...)."""
+    """Weighted quantiles of one patient's values, from (particles, ...) to (levels, ...)."""
     return np.quantile(values, np.asarray(levels), 0, weights=weights, method="inverted_cdf")

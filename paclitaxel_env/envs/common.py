@@ -91,7 +91,7 @@ def endpoint_info(task: Task, patients: Patients, last: Outcome | None) -> dict[
 
 
 def offer_reward_vector(env: Any, vector_reward: bool) -> None:
-    """Give an env the attributes by which MO-Gymnasium knows it."""
+    """With `vector_reward`, set the attributes that MO-Gymnasium expects of an env."""
     check_flag("vector_reward", vector_reward)
     if vector_reward and not env.task.endpoints:
         raise InputError("vector_reward needs endpoints, as PaclitaxelOutcomes-v0 has.")

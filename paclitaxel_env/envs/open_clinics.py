@@ -14,7 +14,7 @@ from paclitaxel_env.simulator import draw_clinics
 
 
 class OpenClinics:
-    """On a task without clinics it has no options, and does nothing."""
+    """Tracks each lane's current clinic. On a task without clinics it does nothing."""
 
     def __init__(self, task: Task, lanes: int) -> None:
         self.options = ("clinic", "new_clinic") if task.clinics else ()
@@ -32,7 +32,7 @@ class OpenClinics:
                 raise InputError(f"Give one clinic, or {len(self._draws)}: one for each lane.")
 
     def close(self, lanes: Any) -> None:
-        """These lanes' next patients open new clinics."""
+        """End these lanes' clinics, so that their next patients start new ones."""
         if self.options:
             self._admitted[lanes], self._fixed[lanes] = 0, False
 
@@ -45,7 +45,7 @@ class OpenClinics:
             self._fixed[lanes] = True
 
     def admit(self, lanes: Any, seeds: Seeds) -> NDArray[np.float64] | None:
-        """The clinics of these lanes' next patients, who have these seeds."""
+        """Count in these lanes' next patients, who have these seeds, and return their clinics."""
         if not self.options:
             return None
         numbers = self._admitted[lanes] % self._size

@@ -69,7 +69,7 @@ class PaclitaxelVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
-        if rewards.ndim > 1:  # only a step shows whether a wrapper has weighed the vector
+        if rewards.ndim > 1:  # only now can we tell if a wrapper has made the reward a scalar
             raise InputError("stable-baselines3 needs one reward. Give weights, not vector_reward.")
         dones = terminated | truncated
         self._returns += rewards
@@ -80,7 +80,10 @@ class PaclitaxelVecEnv(VecEnv):
         return observations, rewards.astype(np.float32), dones, infos
 
     def _end_episodes(self, dones: NDArray[np.bool_], info: Info, infos: list[Info]) -> None:
-        """Gymnasium gives these lanes the next patient's info. The library wants the last one's."""
+        """Give each finished lane the info of the episode that ended, as stable-baselines3 wants.
+
+        Gymnasium's same-step mode gives it the next patient's info, which goes to `reset_infos`.
+        """
         finals = _by_lane(info.get("final_info", {}), self.num_envs)
         returns, lengths = self._returns.tolist(), self._lengths.tolist()
         seconds = time.monotonic() - self._started
@@ -131,7 +134,7 @@ class PaclitaxelVecEnv(VecEnv):
 
     def _check_all_lanes(self, indices: VecEnvIndices) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
-            raise InputError("The lanes are one vector env, so this can't apply to only some.")
+            raise InputError("All lanes share one vector env, so this can't apply to only some.")
 
 
 def make_vec_env(

@@ -144,6 +144,6 @@ class PaclitaxelEnv(gym.Env[Any, Any]):
         return render(self.render_mode, self._simulator, self._patient)
 
     def _of_one(self, info: dict[str, Any]) -> dict[str, Any]:
-        """From a batch of one to plain values, with the clinic's."""
+        """Turn the info of a batch of one patient into plain values, and add the clinic's info."""
         both = (info | self._clinics.info(_LANE)).items()
         return {key: values.item() if values.ndim == 1 else values[0] for key, values in both}

@@ -41,11 +41,13 @@ Info = dict[str, Any]
 
 
 class PaclitaxelVectorEnv(VectorEnv):  # type: ignore[type-arg]
-    """`PaclitaxelEnv` in many lanes. Lane i under the seed s is the single env under s + i.
+    """A batch of `PaclitaxelEnv` sub-environments, which we call lanes.
 
-    It takes the same keywords, `autoreset_mode` and `hash_seed`. Seeds 1 and 2 share all lanes but
-    one, unless `hash_seed=True` hashes each lane's seed with its index. The reset option "patient"
-    holds for that reset only, and the keyword `patient` for automatic resets too.
+    After `reset(seed=s)`, lane i behaves as the single env does with the seed s + i. So the seeds 1
+    and 2 share all lanes but one, unless `hash_seed=True` hashes each lane's seed with its index.
+
+    It takes the single env's keywords, and also `autoreset_mode` and `hash_seed`. The reset option
+    "patient" holds for that reset only, while the keyword `patient` holds for automatic resets too.
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}

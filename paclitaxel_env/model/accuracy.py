@@ -120,7 +120,10 @@ def _of_task(task: Task) -> Iterator[_Found]:
 
 
 def _note(subject: str, found: Iterable[_Found]) -> str:
-    """It leaves the values out, so that a loop over many of them gives one warning."""
+    """A sentence that names the values that are out of range, or "" if there are none.
+
+    It gives the limits and not the values, so that a loop over many values gives one warning.
+    """
     faults = {}
     for name, values, (low, high) in found:
         for value in values:

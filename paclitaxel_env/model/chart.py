@@ -26,7 +26,7 @@ _default_task: ContextVar[Monitored] = ContextVar("default_task", default=_PACLI
 
 @contextmanager
 def charts_of(task: Monitored) -> Iterator[None]:
-    """Meanwhile, a `Chart` that is given no task takes this one in place of Paclitaxel-v0."""
+    """Within the block, `Chart` methods default to this task in place of Paclitaxel-v0."""
     token = _default_task.set(task)
     try:
         yield

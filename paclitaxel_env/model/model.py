@@ -58,7 +58,7 @@ class Model:
         self._draws = CYCLE_DRAWS + (ENDPOINT_DRAWS if task.endpoints else 0)
 
     def draw_charts(self, n: int, rng: Randomness) -> Chart:
-        """`n` untreated patients from the population. Seeds are one, or one for each."""
+        """Charts of `n` untreated patients. `rng` is a generator, one seed or `n` seeds."""
         check_number("n", n, 0, whole=True)
         check_size(f"{n:,} charts", int(n) * 2 * layout_of(self.task).size)
         covariates = np.full((n, len(COVARIATES)), np.nan, np.float32)
@@ -136,7 +136,9 @@ class Model:
     def follow(
         self, state: State, hours: ArrayLike, rates: ArrayLike, occasion: ArrayLike = (0.0, 0.0)
     ) -> tuple[State, Track]:
-        """Any schedule, as consecutive stretches of time. It moves the drug and the marrow only.
+        """Simulate any schedule of infusions, given as consecutive stretches of time.
+
+        It advances the drug and the marrow, but not the tumour or the nerves.
 
         `hours` and the infusion `rates` (mg/h) are (..., stretches), and `occasion` is
         (..., stretches, 2). A stretch may last zero hours, which pads a shorter schedule.
@@ -211,10 +213,10 @@ class Model:
     def log_likelihood(
         self, outcome: Outcome, chart: Chart, *, drug_level: bool = False
     ) -> NDArray[np.float64]:
-        """Of the measurements of each chart's last cycle, had its truth been `outcome`.
+        """The log likelihood of each chart's last cycle, if the true values were `outcome`'s.
 
-        `outcome` is (*chart.shape, ...). All are used, but the drug level only if asked for.
-        A patient on whom the solver failed gets −inf.
+        `outcome` is (*chart.shape, ...). Every measurement counts, but the drug level only with
+        `drug_level=True`. A patient on whom the solver failed gets −inf.
         """
         measurements, total = self.task.measurements, np.zeros(outcome.shape)
         for one in measurements if drug_level else without_drug_level(measurements):

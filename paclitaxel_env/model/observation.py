@@ -27,7 +27,7 @@ Actions: TypeAlias = NDArray[np.int64]
 
 
 class Monitored(Protocol):
-    """A `Task` or a `Briefing`."""
+    """Anything with a regimen and measurements, such as a `Task`, a `Briefing` or `Records`."""
 
     @property
     def regimen(self) -> Regimen: ...

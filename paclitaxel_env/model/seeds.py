@@ -1,7 +1,7 @@
 """Random draws without generators: every draw is a hash of a seed and a label.
 
-A patient's draws therefore never depend on the agent, the batch or the workers, and they do not
-change with NumPy's version.
+A label is an integer that tells apart the draws from one seed. A patient's draws therefore never
+depend on the agent, the batch or the workers, and they do not change with NumPy's version.
 """
 
 from typing import Literal
@@ -45,7 +45,10 @@ def check_seed(name: str, seed: object) -> None:
 
 
 def stream_seeds(stream: Stream, seed: ArrayLike, patient: ArrayLike) -> Seeds:
-    """The seeds of these patients of a stream. The streams differ in their two highest bits."""
+    """The seeds of the patients with these numbers, in the set that `stream` and `seed` pick.
+
+    A seed's two highest bits name its stream, so no two streams share a patient.
+    """
     seed, patient = np.asarray(seed, np.uint64), np.asarray(patient, np.uint64)
     if seed.shape != patient.shape:  # broadcasting takes longer than admitting one patient
         seed, patient = np.broadcast_arrays(seed, patient)

@@ -49,7 +49,7 @@ class ClinicFamily:
 
 
 def check_clinics(clinics: Any) -> NDArray[np.float64]:
-    """As an array (..., 4), if each clinic is four numbers from 0 to 1."""
+    """Return the clinics as an array (..., 4). Each must be four numbers from 0 to 1."""
     try:
         draws = np.asarray(clinics)
     except ValueError:

@@ -95,7 +95,7 @@ class Measurement:
 def list_measurements(
     monitoring: Monitoring, cycle_length: float, with_endpoints: bool
 ) -> tuple[Measurement, ...]:
-    """In the order of `Outcome.fields`."""
+    """The measurements that a task takes in each cycle, in the order of `Outcome.fields`."""
     level = "µmol/L", monitoring.drug_level_variance, monitoring.drug_level_limits, 0.05
     count = "10⁹/L", monitoring.anc_variance, monitoring.anc_limits, 2.0
     measurements = [Measurement("drug_level", monitoring.drug_level_time, "drug_level", *level)]
@@ -113,5 +113,5 @@ def list_measurements(
 
 
 def without_drug_level(measurements: tuple[Measurement, ...]) -> tuple[Measurement, ...]:
-    """What the paper's agents use, and so the default of the likelihood and the filter."""
+    """The measurements that the paper's agents use. The likelihood and filter default to them."""
     return tuple(one for one in measurements if one.name != "drug_level")

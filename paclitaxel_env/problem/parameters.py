@@ -28,7 +28,7 @@ _POSITIVE, _FROM_ZERO, _TRANSIT = Range(0.001, 100_000), Range(0, 100_000), Rang
 
 
 def check_individual(name: str, value: object) -> None:
-    """Refuse one patient's value of one of `INDIVIDUAL`, if a typical value could not be it."""
+    """Check one patient's value of a parameter, against the limits of its typical value."""
     limits = {"MTT": _TRANSIT, "slope": _FROM_ZERO, "gamma": _FROM_ZERO}.get(name, _POSITIVE)
     check_number(name, value, limits.low, limits.high)
 
@@ -79,5 +79,5 @@ class Parameters:
 
     @property
     def variances(self) -> tuple[float, ...]:
-        """Between patients, in the order of `INDIVIDUAL`."""
+        """The random effects' variances between patients, in the order of `INDIVIDUAL`."""
         return (*(getattr(self, name).variance for name in INDIVIDUAL[:-1]), self.circ0_variance)

@@ -110,12 +110,12 @@ class Task:
 
     @property
     def patients_per_clinic(self) -> int | None:
-        """Without clinics, each patient stands alone. None is a clinic that never ends."""
+        """A clinic's size: 1 on a task without clinics, and None if a clinic never ends."""
         return self.clinics.patients_per_clinic if self.clinics else 1
 
     @property
     def variances(self) -> tuple[float, ...]:
-        """Of each random effect of a patient: the 12 of `Parameters`, then those of `Endpoints`."""
+        """The variance of each random effect: the 12 of `Parameters`, then those of `Endpoints`."""
         more = self.endpoints.parameters if self.endpoints else ()
         return (*self.parameters.variances, *(one.variance for one in more))
 

@@ -40,7 +40,7 @@ _CLOCK_OR_DATE = re.compile(r"\d:\d\d|\d[-/.]\w{1,3}[-/.]\d")
 
 
 def as_cell(value: object) -> Cell:
-    """A value from a workbook or data frame."""
+    """Convert a value from a workbook or data frame to a cell."""
     if isinstance(value, float) and not math.isnan(value):
         return str(int(value)) if value.is_integer() else float(value)
     return "" if value is None else str(value).strip()
@@ -124,7 +124,7 @@ def code_of(cell: Cell) -> str:
 
 
 def is_nines(cell: Cell) -> bool:
-    """Whether it is a usual code for a missing value: 99, -999, 99.9."""
+    """Whether the cell is a usual code for a missing value, such as 99, -999 or 99.9."""
     return "9" in str(cell) and bool(_NINES.fullmatch(code_of(cell)))
 
 
@@ -143,8 +143,8 @@ def read_id(cell: Cell) -> str:
     text = unicodedata.normalize("NFC", str(cell)).replace("\N{NO-BREAK SPACE}", " ")
     if len(text) > MAX_ID_LENGTH or any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
         raise InputError(
-            f"{quote(text)} is no ID. An ID has at most {MAX_ID_LENGTH} characters, without line "
-            "breaks or control characters."
+            f"{quote(text)} is not a valid ID. An ID has at most {MAX_ID_LENGTH} characters, "
+            "without line breaks or control characters."
         )
     if _TABLE_NUMBER.fullmatch(text) and code_of(text).isdecimal():  # as NONMEM's tables write it
         return code_of(text)

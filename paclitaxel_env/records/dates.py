@@ -69,7 +69,10 @@ def _is_date(cell: Cell) -> bool:
 
 
 def _is_the_rows_date(heading: Heading) -> bool:
-    """DAY is often the day that was planned, and "Last dose date" belongs to another row."""
+    """Whether the column's name says that it holds the date of the row's own event.
+
+    DAY is often the day that was planned, and "Last dose date" belongs to another row.
+    """
     name = plain(heading.label)
     if heading.rank == GUESSED:
         return bool(re.search("date|datum", name)) and not _OTHER_DATE.search(name)
@@ -79,7 +82,10 @@ def _is_the_rows_date(heading: Heading) -> bool:
 def _conflict(
     cells: Sequence[Cell], given: set[Cell], patients: list[list[tuple[int, float]]]
 ) -> int | None:
-    """The first row that disagrees, in the reading that holds longest. None if one fits all."""
+    """The first row whose date disagrees with its time, or None if some date format fits all.
+
+    Of the formats in `_READINGS`, the one that fits for longest decides which row is reported.
+    """
     furthest = 0
     for reading in _READINGS:
         days = {cell: _day(code_of(cell), reading) for cell in given}

@@ -71,7 +71,7 @@ class EventRows:
         return time
 
     def _check_clock(self) -> None:
-        """A leading zero gives 0830 away."""
+        """Refuse a column of four-digit clock times, which a leading zero as in 0830 reveals."""
         table, cells = self._table, self._table.columns.get("time", [])
         if table.unit("time") or not all(_CLOCK.fullmatch(str(cell)) for cell in cells):
             return

@@ -138,7 +138,7 @@ class FileColumns:
         return None
 
     def _theirs(self, text: str) -> Heading | None:
-        """Their name may be given with or without the unit that follows it."""
+        """The heading for a column that the user has named, with or without its unit."""
         text = text.lstrip("#@ ")
         named = [(plain(h.label).lstrip("#@ "), h) for h in self.renamed if h.label]
         for theirs, heading in named:
@@ -181,7 +181,10 @@ def _ignored(cells: Sequence[Cell], chosen: Mapping[str, Heading]) -> list[Cell]
 
 
 def _is_anothers_unit(unit: Heading, cells: Sequence[Cell], chosen: Mapping[str, Heading]) -> bool:
-    """Beside AMT and a nominal DOSE or DOSEA, DOSEU is the unit of the nominal dose."""
+    """Whether a unit's column belongs to a column that we do not read.
+
+    For example, beside AMT and a nominal DOSE or DOSEA, DOSEU is the unit of the nominal dose.
+    """
     owner = chosen.get("dv" if unit.name == "unit" else unit.name.removesuffix(" unit"))
     # CDISC's DV is a copy of AVAL, and AVALU the unit of both.
     if owner is None or unit.stem == "aval" or _letters(owner.label).startswith(unit.stem):

@@ -46,8 +46,8 @@ def _skips(cell: Cell, heading: Heading) -> bool:
             )
         if not (_DERIVED.fullmatch(code) or code.isdecimal()):
             raise InputError(
-                f"{quote(cell)} is no derivation that we know. If the record is derived, {REMOVE}. "
-                'If the column means something else, pass --columns "dtype=".'
+                f"{quote(cell)} is not a known type of derivation. If the row is derived, "
+                f'{REMOVE}. If the column means something else, pass --columns "dtype=".'
             )
         return not code.isdecimal()
     if heading.rank and code.isdecimal():  # a code for each reason
@@ -56,7 +56,10 @@ def _skips(cell: Cell, heading: Heading) -> bool:
 
 
 def check_marks(table: PatientTable, cells: Sequence[Cell], label: str, *, are_ids: bool) -> None:
-    """Refuse what NONMEM's IGNORE=C or IGNORE=@ would skip: only its control file could tell."""
+    """Refuse rows that NONMEM's IGNORE=C or IGNORE=@ would skip.
+
+    Only the control file, which we do not have, could tell whether they are meant to count.
+    """
     texts = set(map(str, cells))
     numeric = any(text[:1].isdigit() or is_missing(text) for text in texts)
     doubtful: set[str] = set()

@@ -65,7 +65,7 @@ class PatientTable:
         return f'--columns "{text}"'
 
     def without(self, key: str) -> str:
-        """The option that has a column ignored, for a message."""
+        """The `--columns` option that makes us ignore this column, for use in a message."""
         return f'--columns "{self.headings[key].name}="'
 
     def codes(self, name: str) -> dict[str, str]:

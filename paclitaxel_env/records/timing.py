@@ -24,7 +24,7 @@ _LONG_GAP_HOURS = 8766
 
 
 def check_order(table: PatientTable, times: Sequence[float | None], rows: Sequence[int]) -> None:
-    """Sorting could turn a TIME that restarts each cycle into a double dose, so it is refused."""
+    """Refuse times that go back. Sorting could turn a TIME that restarts into a double dose."""
     good = (row for row in rows if row not in table.bad_rows)
     timed = [(row, time) for row in good if (time := times[row]) is not None]
     for (_, before), (row, time) in pairwise(timed):
@@ -62,7 +62,7 @@ def check_doses(table: PatientTable, doses: Sequence[tuple[int, Infusion]], bsa:
 
 
 def check_level(table: PatientTable, events: EventRows, row: int, dose: Infusion) -> None:
-    """`dose` is the last one before the level on this row."""
+    """Refuse a late drug level that is too high for µmol/L. `dose` is the last one before it."""
     level = events.samples[row]
     late = level.time > dose.time + dose.duration + _LATE_LEVEL_HOURS
     stated = events.measurements.states_unit(row, "drug_level")
@@ -72,7 +72,7 @@ def check_level(table: PatientTable, events: EventRows, row: int, dose: Infusion
 
 
 def check_pace(table: PatientTable, histories: Sequence[History]) -> None:
-    """Counts and doses follow a dose by weeks. A file in which none does has its times in days."""
+    """Catch times in days that were read as hours: no count or dose then comes late enough."""
     if table.unit("time"):
         return
     delays = [delay for history in histories for delay in _delays(history)]

@@ -79,5 +79,5 @@ _OTHERS = ("mgm2", "mgsqm", "mgkg", "mmoll", "s", "sec", "seconds", "pct", "perc
 
 
 def is_unit(text: Cell) -> bool:
-    """Tells "age_years", which is the age, from "age_group", which is another column."""
+    """Whether the text is a unit. So "age_years" is the age, but "age_group" is another column."""
     return spelling(text) in _OTHERS or any(q.find(text) for q in _ALL)

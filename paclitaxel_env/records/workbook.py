@@ -87,7 +87,7 @@ def _rows(
 
 
 def _result(cell: Any, stored: Any) -> Any:
-    """A formula that was never calculated stays as text, so it is refused and not "missing"."""
+    """A formula's stored result. One that has none stays text, so it is refused and not skipped."""
     return cell if stored.value is None and stored.data_type != "str" else stored
 
 

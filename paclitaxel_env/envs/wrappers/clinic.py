@@ -15,7 +15,7 @@ from paclitaxel_env.model.observation import Observations
 
 
 class ClinicView:
-    """For a batch of clinics, what stands beside the current patient's chart."""
+    """Appends the previous patient's final chart and the clinic's progress to observations."""
 
     def __init__(self, space: Any, clinics: int, patients_per_clinic: int | None) -> None:
         if patients_per_clinic is None:
@@ -41,7 +41,7 @@ class ClinicView:
         return self._finished + 1 < self._size
 
     def finish(self, clinics: Any, observations: Observations) -> None:
-        """`observations` has a row for every clinic, and is these ones' finished chart."""
+        """Note that these clinics have finished a patient. `observations` has all clinics' rows."""
         self._previous[clinics] = observations[clinics]
         self._finished[clinics] += 1
 
@@ -124,12 +124,16 @@ def _view_of(env: Any, space: Any, lanes: int) -> ClinicView:
 
 
 def _opening(options: Any) -> dict[str, Any]:
+    """The reset options, with `new_clinic` added unless they fix a clinic."""
     given = dict(options or {})
     return given if "clinic" in given else given | {"new_clinic": True}
 
 
 def _ending_only(ended: Any, goes_on: Any, info: dict[str, Any], last: Any) -> dict[str, Any]:
-    """Same-step info, in which a clinic that goes on has had an ordinary step."""
+    """Rewrite same-step info so that only the end of a clinic looks like the end of an episode.
+
+    A lane whose clinic goes on with another patient gets the info of an ordinary step.
+    """
     final = info.get("final_info", {})
     for key in final.keys() & info.keys():
         info[key][goes_on] = final[key][goes_on]

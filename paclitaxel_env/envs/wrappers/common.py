@@ -26,7 +26,7 @@ def briefing_of(env: Any) -> Briefing:
 
 
 def briefing_to_read(env: Any, wrapper: str) -> Briefing:
-    """For a wrapper that reads charts, and so needs the env's observations unchanged."""
+    """The env's briefing, for a wrapper that reads charts. Refuses changed observations."""
     briefing, is_vector = briefing_of(env), isinstance(env, gym.vector.VectorEnv)
     space = env.single_observation_space if is_vector else env.observation_space
     if space != briefing.observation_space:
@@ -35,7 +35,10 @@ def briefing_to_read(env: Any, wrapper: str) -> Briefing:
 
 
 class VectorObservationWrapper(gym.vector.VectorWrapper):
-    """Unlike Gymnasium's, it takes the same-step mode. `observe` always gets all the lanes."""
+    """Transforms observations. Unlike Gymnasium's wrapper, it supports same-step autoreset.
+
+    `observe` is always called with the observations of all lanes.
+    """
 
     def __init__(self, env: Any, space: gym.Space[Any], observe: Callable[[Any], Any]) -> None:
         super().__init__(env)

@@ -1,4 +1,4 @@
-"""A continuous action, for SAC and its kin."""
+"""A continuous action space, for algorithms such as SAC."""
 
 from abc import ABC
 from typing import Any
