@@ -1,4 +1,4 @@
-"""Ctrl-C that always arrives, and that waits for work which must not be left half done.
+"""Reliable Ctrl-C, and a way to delay it during work that must not be left half done.
 
 Python drops a KeyboardInterrupt that is raised in a finalizer or a callback from C. Libraries and
 agents catch it, or turn it into errors of their own.
@@ -18,6 +18,8 @@ RETRY = 0.02  # s
 
 
 class _Interrupt(KeyboardInterrupt):
+    """A KeyboardInterrupt that calls `when_dropped` once it is discarded, to be raised again."""
+
     def __init__(self, when_dropped: Callable[[], None]) -> None:
         self._when_dropped = when_dropped
 
@@ -88,13 +90,13 @@ def deferred_interrupt(notify: Callable[[], object] | None = None) -> Iterator[l
 
 
 def _handler() -> Callable[..., Any] | None:
-    """That of Ctrl-C. None if it is ignored, or on a thread that never gets it."""
+    """The current handler of Ctrl-C. None if Ctrl-C is ignored or this is not the main thread."""
     handler = signal.getsignal(signal.SIGINT)
     is_main = threading.current_thread() is threading.main_thread()
     return handler if is_main and callable(handler) else None
 
 
 def _is_loading_machine_code(frame: FrameType | None) -> bool:
-    """LLVM goes on without the code if its callback into Python fails, and then crashes."""
+    """Whether LLVM is calling back into Python. An interrupt there would make it crash later."""
     modules = (caller.f_globals.get("__name__") for caller, _ in traceback.walk_stack(frame))
     return "llvmlite.binding.executionengine" in modules

@@ -25,7 +25,7 @@ class Results(ResultData):
     """
 
     def table(self) -> "pd.DataFrame":
-        """A row an agent, best first, with 95% intervals: the content of leaderboard.csv."""
+        """A row for each agent, best first, with 95% intervals: the content of leaderboard.csv."""
         from .results import standings
 
         return standings.table(self)

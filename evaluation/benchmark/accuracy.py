@@ -61,7 +61,7 @@ class Accuracy(NamedTuple):
 
     @property
     def within_tolerance(self) -> bool:
-        """In the cycles that were checked."""
+        """Whether the errors are within the stated accuracy, in the cycles that were checked."""
         counts = self.within_tight >= 0.99 and self.worst_of_loose <= 1
         drug = self.drug_level <= 0.01 and self.time_above <= 0.3
         return counts and drug and self.collapsed_grades >= 0.95
@@ -99,7 +99,7 @@ def solve_compiled(trial: Trial) -> Values:
 def solve_with_scipy(
     trial: Trial, rtol: float = 1e-8, after_patient: Callable[[], object] = lambda: None
 ) -> Values:
-    """NaN from the cycle on that SciPy can't solve."""
+    """The reference solution. A patient's values are NaN from the first cycle that SciPy fails."""
     values = np.full((*trial.actions.shape, 5), np.nan)
     for row in range(len(values)):
         compartments = reference.untreated({"circ0": float(trial.patients.circ0[row])})

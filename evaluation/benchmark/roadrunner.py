@@ -34,6 +34,8 @@ _INFUSION = _NAMES.index("infusion")
 
 
 class Peer:
+    """The model in libRoadRunner, the solver with which ours is compared."""
+
     def __init__(self) -> None:
         import roadrunner
 
@@ -60,7 +62,7 @@ class Peer:
         raise ArithmeticError("it does not reach the accuracy at any tolerance.")
 
     def workload(self, trial: Trial) -> Workload:
-        """Like SciPy, it is spared the search for the nadir."""
+        """The work to time. As for SciPy, it leaves out the search for the nadir."""
 
         def work() -> int:
             rows = range(len(trial.patients))
@@ -107,6 +109,6 @@ class Peer:
 
 
 def _hours_above(times: Values, levels: Values) -> float:
-    """With straight lines between the points."""
+    """The hours above the exposure threshold, by linear interpolation between the points."""
     low, high = np.sort([levels[:-1], levels[1:]], axis=0)
     return np.diff(times) @ np.clip((high - EXPOSURE_THRESHOLD) / (high - low + 1e-300), 0, 1)

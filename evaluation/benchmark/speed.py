@@ -22,7 +22,7 @@ Workload = Callable[[], int]  # does some work, and gives the patient-cycles sol
 
 
 def speeds(workloads: dict[str, Workload], rounds: int, seconds: float) -> dict[str, float]:
-    """The median over rounds. All take turns, so that a busy moment hits them alike."""
+    """Each workload's median speed. They take turns, so that a busy moment slows them alike."""
     rates: dict[str, list[float]] = {name: [] for name in workloads}
     for work in workloads.values():
         work()  # compiles

@@ -22,7 +22,7 @@ _NO_NOISE = 1e-6  # mg/m²: an SD that leaves all the probability on the nearest
 
 @dataclass(frozen=True)
 class Exploration:
-    """With the chance `epsilon` any dose, and otherwise one near the intended dose."""
+    """With the chance `epsilon` a uniformly random dose, and else one near the intended dose."""
 
     epsilon: Annotated[float, Range(0, 1)] = 0.0
     dose_noise: Annotated[float, Range(0, 1000)] = 0.0  # the SD of a normal density, mg/m²
@@ -31,7 +31,7 @@ class Exploration:
         check_fields(self)
 
     def probabilities(self, regimen: Regimen, intended: Values) -> Values:
-        """From doses in mg/m² to (..., doses)."""
+        """The chance of each action, (..., doses), for intended doses (...) in mg/m²."""
         near = self._near(regimen, intended)
         return self.epsilon / len(regimen.doses) + (1 - self.epsilon) * near
 

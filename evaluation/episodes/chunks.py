@@ -17,10 +17,11 @@ Treated = TypeVar("Treated")
 def in_turns(
     agent: Any, policy: SupervisedPolicy, treat: Callable[[range], tuple[Treated, Observations]]
 ) -> list[Treated]:
-    """Start the policy on each batch of its chunk, and have `treat` run their episodes.
+    """Treat the policy's chunk in one or more batches, and return what `treat` records of each.
 
-    `treat` gives what it has recorded, and the finished charts. Unless the agent remembers its
-    clinics, the whole chunk is one batch.
+    `treat` runs the episodes of a batch of patients, and returns its record and their final
+    observations. The whole chunk is one batch, unless the agent remembers its clinics: then each
+    batch has the next patient of every clinic.
     """
     rows, size = policy.rows, policy.patient_set.clinic_size
     if not remembers(agent, policy.patient_set.task):
@@ -36,6 +37,6 @@ def in_turns(
 
 
 def by_patient(turns: Iterable[NDArray[Any]]) -> NDArray[Any]:
-    """From an array (clinics, ...) for each turn to one (patients, ...) in the chunk's order."""
+    """Merge the arrays (clinics, ...) of `in_turns` into one (patients, ...), in patient order."""
     stacked = np.stack(list(turns), 1)
     return stacked.reshape(-1, *stacked.shape[2:])

@@ -37,7 +37,7 @@ class PatientSet:
 
     @property
     def clinic_size(self) -> int:
-        """Clinic c has so many consecutive patients. One that never ends has them all."""
+        """How many consecutive patients share a clinic. One that never ends has them all."""
         return self.task.patients_per_clinic or self.size
 
     def admit(self, rows: range) -> Patients:
@@ -77,7 +77,11 @@ class PatientSet:
         return [range(first, min(first + size, self.size)) for first in range(0, self.size, size)]
 
     def chunks_for(self, agent: object) -> list[range]:
-        """Whole clinics, unless one policy of an agent without a memory can't take so many."""
+        """Split the patients into chunks of the size that the agent asks for.
+
+        A chunk holds whole clinics, unless the agent has no memory of clinics and asks for fewer
+        patients than a clinic has.
+        """
         size = chunk_size(agent)
         if remembers(agent, self.task):
             return self.chunks(size * self.clinic_size)

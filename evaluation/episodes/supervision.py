@@ -61,7 +61,7 @@ class SupervisedPolicy:
         self._announce, self._cycle = announce, 1
 
     def start(self, agent: Any, rows: range) -> None:
-        """Have the agent, or its memory of their clinics, turn to these patients."""
+        """Start a policy for these patients. `agent` may also be its memory of their clinics."""
         self.rows, self._cycle, self._sees_truth = rows, 1, isinstance(agent, Clairvoyant)
         self.turn_to(None)
         if self._sees_truth:
@@ -101,7 +101,7 @@ class SupervisedPolicy:
             self._announce(self._decision)
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Call the agent's code. Its `Unavailable` passes, and any other error is its failure."""
+        """Call and time the agent's code. Any error but `Unavailable` becomes an `AgentFailure`."""
         began, compiling = time.perf_counter(), list[float]()
         try:
             with install_timer("numba:compiler_lock", compiling.append):
@@ -144,7 +144,10 @@ def supervising(
     briefing: Briefing | None = None,
     announce: Announce = None,
 ) -> Iterator[SupervisedPolicy]:
-    """For a chunk of patients, not yet started. By default the briefing has the told model."""
+    """Yield a policy for a chunk, for the caller to `start`, with the global generators seeded.
+
+    By default the agent gets the task's usual briefing, which includes the model.
+    """
     briefing = briefing or Briefing.of(patient_set.task)
     policy = SupervisedPolicy(patient_set, rows, briefing, announce)
     seed = int(patient_set.agent_seeds(rows[:1])[0] % np.uint64(2**31))

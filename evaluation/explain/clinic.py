@@ -27,7 +27,7 @@ class ClinicCourse(NamedTuple):
 
 
 def clinic_course(agent: Any, task: Task, patient: int) -> ClinicCourse:
-    """Of this validation patient's clinic. The belief reads the charts that the agent leaves."""
+    """Let the agent treat this validation patient's clinic, and track the belief about it."""
     size = task.patients_per_clinic or MOST_PATIENTS
     number = patient // size if task.patients_per_clinic else 0
     rows = range(number * size, (number + 1) * size)

@@ -35,7 +35,7 @@ class PatientCourse(NamedTuple):
 
 
 def course_of(agent: Any, task: Task, patient: int) -> PatientCourse:
-    """Of this validation patient. The belief uses the model that agents are told."""
+    """Let the agent treat this validation patient, while a filter follows with the told model."""
     regimen, rows = task.regimen, range(patient, patient + 1)
     patient_set = PatientSet(task, "validation", 0, rows.stop)
     treated, observations, _ = read_policy(agent, patient_set, rows, regimen.cycles)

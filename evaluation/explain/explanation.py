@@ -42,7 +42,7 @@ HEADINGS = ("Sex", "Age", "anc0", "First dose", *(f"After {grade}" for grade in 
 
 class _Format(OutputFormat):
     def own_files(self, folder: Path) -> list[str]:
-        """Version 0.1.0 wrote no record, so its folders are known by a heading of their page."""
+        """A folder from version 0.1.0 has no record, so a heading of its page identifies it."""
         with suppress(OSError):
             has_heading = b"<h2>The first and second dose</h2>" in (folder / PAGE).read_bytes()
             if has_heading and not (folder / self.record).exists():

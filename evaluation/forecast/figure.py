@@ -96,7 +96,7 @@ def _draw_levels(axes: Axes, forecast: Forecast, levels: Band) -> None:
 
 
 def _add_legend(counts: Axes, levels: Axes) -> None:
-    """One for both panels, between them."""
+    """Add one legend for both panels, between them."""
     named = {str(line.get_label()): line for axes in (counts, levels) for line in axes.lines}
     lines = [line for name, line in named.items() if not name.startswith("_")]
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}

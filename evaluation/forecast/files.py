@@ -24,7 +24,7 @@ _PICTURE = re.compile(r"pictures/\d+-[\w-]*\.png")
 
 class _Format(OutputFormat):
     def own_files(self, folder: Path) -> list[str]:
-        """With the pictures that the record lists."""
+        """The format's usual files, and the pictures that the record lists."""
         with parsing(folder / self.record):
             pictures = filter(_PICTURE.fullmatch, self.read(folder)["pictures"])
             return [self.record, *self.files, *pictures]
@@ -34,7 +34,7 @@ FORECAST = _Format("paclitaxel-env forecast", "a forecast", "forecast.json", FIL
 
 
 def picture_names(histories: Sequence[History]) -> list[str]:
-    """A number keeps them apart, whatever the IDs and the file system's letter case."""
+    """A file name for each patient. Its number keeps it unique, even where case is ignored."""
     digits = len(str(len(histories)))
     labels = (re.sub(r"[^A-Za-z0-9-]", "_", history.person.id)[:40] for history in histories)
     return [f"pictures/{number:0{digits}}-{label}.png" for number, label in enumerate(labels, 1)]

@@ -89,7 +89,7 @@ class Posterior:
         return self._band(times, track.anc), self._band(times, track.drug_level)
 
     def coming(self, hours: Values) -> Band:
-        """The count so many hours after the chosen dose."""
+        """The forecast of the count at these hours after the chosen dose."""
         state = State(self._cloud.states[0])
         occasions = normal(derive(SEED, RISK, np.arange(len(state))), OCCASION_DRAWS)
         counts = self._sampler.model.course(state, self.forecast.action, hours, occasions)

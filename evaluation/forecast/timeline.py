@@ -11,7 +11,7 @@ SIDES = {"below": -1, None: 0, "above": 1}
 
 
 def start_time(history: History) -> float:
-    """Of the first dose, given or due. Until then the patient is at rest."""
+    """The time of the first dose, or of the last record if no dose has been given yet."""
     return history.infusions[0].time if history.infusions else history.last_record
 
 

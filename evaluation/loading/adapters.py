@@ -50,7 +50,10 @@ class Function:
 
 
 class ClinicsOnly:
-    """An agent that has `start_clinics` and no `start`. Each patient is then a clinic's first."""
+    """Adapts an agent that has `start_clinics` but no `start`.
+
+    On a task without clinics, it treats each patient as the first of a new clinic.
+    """
 
     def __init__(self, agent: Any) -> None:
         self.start_clinics = agent.start_clinics
@@ -63,9 +66,10 @@ class ClinicsOnly:
 
 @dataclass(frozen=True)
 class Predictor:
-    """An object whose `predict` takes a batch of observations.
+    """Adapts an object whose `predict` takes a batch of observations.
 
-    It gets those of stable-baselines3's keywords that it takes, so a recurrent one keeps its state.
+    `predict` gets whichever of stable-baselines3's keywords it accepts, so that a recurrent model
+    keeps its state.
     """
 
     model: Any
@@ -81,6 +85,7 @@ class Predictor:
         return takes_keyword(predict, keyword) or not parameters_of(predict)
 
     def evident_wrappers(self) -> tuple[str, ...]:
+        """The wrappers that the model's own spaces show it was trained behind."""
         observes, acts = self._spaces()
         discrete = ("discrete",) * isinstance(observes, gym.spaces.Discrete)
         return discrete + ("continuous",) * isinstance(acts, gym.spaces.Box)

@@ -51,7 +51,10 @@ class LoadedAgent:
 
 @seeded(0)  # what a file or a constructor draws is the same in every worker
 def load(thing: Any, *, quick: bool = False) -> LoadedAgent:
-    """A SPEC or a class is made, and trained later if it learns. An object is taken as it is."""
+    """Make an agent from a SPEC, a path, a class or an object.
+
+    A learner that is given as a SPEC or a class is trained later. An object is never trained.
+    """
     if isinstance(thing, os.PathLike):
         return _from_path(Spec(str(thing), str(thing), {}), str(thing))
     if not isinstance(thing, str | Spec):
@@ -84,7 +87,7 @@ def load(thing: Any, *, quick: bool = False) -> LoadedAgent:
 
 
 def read_spec(text: str) -> Spec:
-    """The name of a folder may hold commas."""
+    """Parse a SPEC, unless the whole text names a folder, whose name may contain commas."""
     return Spec(text, text, {}) if "," in text and Path(text).is_dir() else Spec.parse(text)
 
 
@@ -111,7 +114,10 @@ def _from_object(thing: Any, quick: bool) -> LoadedAgent:
 def from_code(
     spec: Spec, name: str, found: Any, source: str = "", quick: bool = False
 ) -> LoadedAgent:
-    """`found` is the class, function or object that the SPEC names, and `source` its hash."""
+    """Make an agent from `found`, the class, function or object that the SPEC names.
+
+    `source` is the hash of its source code.
+    """
     options, make_learner, learns = dict(spec.options), None, _learns(found)
     harness_options = ("name", *DECLARED, *(() if learns else ("wrapper",)))
     is_code = isinstance(found, type | functools.partial) or inspect.isroutine(found)
@@ -142,7 +148,10 @@ def from_code(
 
 
 def _declarer(found: Any) -> Any:
-    """What carries the attributes: a partial's function or a method's object, unless it does."""
+    """The object from which to read declared attributes, such as `given`.
+
+    That is `found` if it has any, and otherwise a partial's function or a bound method's object.
+    """
     if any(hasattr(found, name) for name in DECLARED):
         return found
     if isinstance(found, functools.partial):
@@ -210,7 +219,7 @@ def _is_plain(value: object) -> bool:
 
 
 def _adapter_options(options: Iterable[str], is_code: bool) -> list[str]:
-    """The names of those that `as_agent` takes."""
+    """The names of the options that go to `as_agent`, and not to the agent's own code."""
     names = ["wrapper", "deterministic", *(() if is_code else ("normalization",))]
     return names + [name for name in options if name.startswith("belief_")]
 

@@ -1,4 +1,4 @@
-"""Bringing anything that can choose doses under the batched contract."""
+"""Adapts functions, models and other objects to the `Agent` protocol, which treats batches."""
 
 import inspect
 from typing import Any
@@ -15,7 +15,7 @@ from .wrapped import Wrapped, WrappedInClinics
 
 
 def as_agent(thing: Any, **options: Any) -> Agent | Clairvoyant:
-    """Anything that can choose doses, under the batched contract.
+    """Adapt anything that can choose doses to the `Agent` protocol.
 
     `wrapper` names what it was trained behind: one or more of `WRAPPERS`. Options that start with
     `belief_` go to the belief wrapper. `deterministic` goes to a model's `predict`, and
@@ -57,12 +57,12 @@ def sees_truth(agent: Any) -> bool:
 
 
 def _model_behind(thing: Any) -> Any:
-    """A `predict` method in stable-baselines3's form stands for its model."""
+    """The model of a bound stable-baselines3-style `predict` method. Anything else is unchanged."""
     is_predict = inspect.ismethod(thing) and thing.__name__ == "predict"
     return thing.__self__ if is_predict and "episode_start" in parameters_of(thing) else thing
 
 
 def is_sb3_model(agent: Any) -> bool:
-    """Of an agent from `as_agent`."""
+    """Whether an agent that `as_agent` returned is a stable-baselines3 model."""
     inner = agent.agent if isinstance(agent, Wrapped) else agent
     return isinstance(inner, Predictor) and isinstance(inner.model, Sb3Model)

@@ -62,7 +62,7 @@ def module_name(file: SourceFile) -> str:
 
 
 def source_file(module: ModuleType) -> SourceFile | None:
-    """None unless `run_file` made the module."""
+    """The file from which `run_file` made this module, or None if it was imported as usual."""
     return vars(module).get("__source_file__")
 
 
@@ -90,7 +90,7 @@ def make_importable(folder: Path) -> None:
 
 @contextmanager
 def restored_path() -> Iterator[None]:
-    """Take the folders that `make_importable` adds meanwhile off the path again."""
+    """At the end of the block, remove the folders that `make_importable` added to `sys.path`."""
     before = set(sys.path)
     try:
         yield

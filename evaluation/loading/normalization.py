@@ -27,9 +27,10 @@ class Normalization:
 
 
 def read_statistics(source: Any, shape: tuple[int, ...], folder: Path) -> Normalization | None:
-    """From a `VecNormalize`, a `NormalizeObservation` or a file. None for raw observations.
+    """Read the statistics from a `VecNormalize`, a `NormalizeObservation` or a file.
 
-    A file is looked for in the model's `folder` first, so that each run can have its own.
+    Returns None if the model saw raw observations. A file is looked for in the model's `folder`
+    first, so that each run can have its own.
     """
     if source is None or (isinstance(source, str) and source == "none"):
         return None

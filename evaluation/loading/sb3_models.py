@@ -19,9 +19,10 @@ from .normalization import read_statistics
 
 
 class Sb3Model:
-    """`predictor` is an algorithm or its policy, and `stored` the attributes that it saves.
+    """A stable-baselines3 model that normalises its observations as it did in training.
 
-    The statistics are those under "normalization", or else those of its `VecNormalize`.
+    `predictor` is an algorithm or its policy, and `stored` has the attributes that the algorithm
+    saves. The statistics come from `stored["normalization"]`, or else from its `VecNormalize`.
     """
 
     def __init__(self, predictor: Any, stored: Mapping[str, Any], folder: Path = Path()) -> None:
@@ -60,7 +61,11 @@ class Sb3Model:
             )
 
     def _sign_of_normalization(self, briefing: Briefing) -> str | None:
-        """A model keeps its space, its last observations, and those from under a `VecNormalize`."""
+        """Why the model seems to have been trained on normalised observations, or None.
+
+        The evidence is what a model stores: its observation space, the last observations that it
+        saw, and their originals from under a `VecNormalize`.
+        """
         if _first_bounds(self.observation_space) != _first_bounds(briefing.observation_space):
             return "its observation space has other bounds than the env's"
         if self._scaling is not None and self._steps and not self._scaling.obs_rms.mean.any():
@@ -73,6 +78,7 @@ class Sb3Model:
         return None
 
     def _lost_wrapper(self, briefing: Briefing) -> bool:
+        """Whether the stored original observations come from a `VecNormalize` that is now gone."""
         if self._seen is not None:
             # ARS keeps only its first observations, and those of women look raw either way.
             is_latest = self._is_on_policy or self._is_off_policy
@@ -86,12 +92,12 @@ class Sb3Model:
 
 
 def _first_bounds(space: gym.spaces.Box) -> list[float]:
-    """Those that every task has alike: of the covariates, and of the last cycle's flag and dose."""
+    """The bounds that all tasks share: of the covariates, and of the last cycle's flag and dose."""
     return [*space.low[: HEAD + 2], *space.high[: HEAD + 2]]
 
 
 def _look_raw(observations: NDArray[Any], briefing: Briefing) -> bool:
-    """Flags are 0 or 1, and a cycle that is still to come has no dose."""
+    """Whether the observations look unnormalised: flags are 0 or 1, and future doses are 0."""
     sex, treated, dose = (_columns(observations, briefing, n) for n in ("sex", "treated", "dose"))
     return bool(np.isin(np.hstack([sex, treated]), (0, 1)).all() and not dose[treated == 0].any())
 
@@ -107,7 +113,7 @@ def is_sb3(model: Any) -> bool:
 
 
 def from_object(model: Any, stated: Mapping[str, Any]) -> Sb3Model:
-    """`stated` may hold the option `normalization`."""
+    """Adapt a model that is in memory. `stated` may hold the option `normalization`."""
     bare = copy.copy(model)  # without its env and logger, which don't pickle
     heavy = "env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer"
     vars(bare).update(dict.fromkeys({*heavy, "normalization"} & vars(model).keys()))

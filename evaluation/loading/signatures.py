@@ -13,7 +13,7 @@ if sys.version_info >= (3, 14):  # which would evaluate names that only type che
 
 
 def parameters_of(function: Any) -> Mapping[str, inspect.Parameter]:
-    """By name. Empty if it has no signature, as some compiled functions don't."""
+    """The parameters by name. Empty if there is no signature, as for some compiled functions."""
     try:
         return inspect.signature(function, **_UNEVALUATED).parameters
     except (TypeError, ValueError):

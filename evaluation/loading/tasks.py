@@ -15,7 +15,10 @@ DEFAULT_ENV = "Paclitaxel-v0"
 
 
 def read_env(env: str | Task) -> Task:
-    """From an id, `module:Id` or `file.py:Id`, followed by options. A task stands for itself."""
+    """The task that an id, `module:Id` or `file.py:Id` names, with its options applied.
+
+    A `Task` is returned as it is.
+    """
     require_compiler()  # now, or else every agent would fail in turn
     if isinstance(env, Task):
         return env

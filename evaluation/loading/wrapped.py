@@ -57,7 +57,7 @@ class Wrapped:
         return lambda observations: act(observe(observations))
 
     def observer(self, briefing: Briefing, seeds: Seeds) -> tuple[Callable[[Any], Any], Any]:
-        """What turns these patients' observations into the agent's, and the space of those."""
+        """The function that applies the wrappers to observations, and the space of its results."""
         if "belief" in self.wrappers:
             summary = BeliefSummary(briefing, seeds, **self.belief_options)
             return summary, summary.observation_space
@@ -66,7 +66,7 @@ class Wrapped:
         return np.asarray, briefing.observation_space
 
     def actor(self, briefing: Briefing, seeds: Seeds, space: Any) -> Policy:
-        """From the agent's observations, which are in `space`, to the indices of doses."""
+        """The policy that maps wrapped observations, which are in `space`, to indices of doses."""
         continuous = "continuous" in self.wrappers
         if isinstance(self.agent, Predictor):
             action_space = continuous_space() if continuous else briefing.action_space

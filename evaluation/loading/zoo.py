@@ -1,4 +1,4 @@
-"""The zoo's names. The harness reaches these agents by import string, as it does a stranger's."""
+"""The zoo's agents by name. The harness loads them by import string, as it does a user's."""
 
 from typing import NamedTuple
 

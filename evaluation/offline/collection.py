@@ -75,7 +75,7 @@ def collect_named(
     overwrite: bool = False,
     progress: bool = False,
 ) -> "MinariDataset":
-    """The same for a named dataset, as `paclitaxel collect --named` does."""
+    """Write a named dataset into Minari's folder, as `paclitaxel collect --named` does."""
     return _write(_Named(name), DEFAULT_ENV, patients, seed, dataset_id, overwrite, progress)
 
 
@@ -216,7 +216,7 @@ def _episodes(
 
 
 def _env_spec(env: str | Task, task: Task) -> EnvSpec | None:
-    """For Minari's `recover_environment`. A task that was never registered has none."""
+    """The spec for Minari's `recover_environment`, or None if `env` is a `Task` and not an id."""
     if isinstance(env, Task):
         return None
     typed = Spec.parse(env)

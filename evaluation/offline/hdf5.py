@@ -20,7 +20,7 @@ Episode = Mapping[str, NDArray[Any]]  # by names such as "rewards" and "infos/ac
 
 
 class _Disk(io.FileIO):
-    """Keeps its first error to itself, since HDF5 can't close a file after a failed write."""
+    """A file that stores its first write error. If it raised it, HDF5 could not close the file."""
 
     error: OSError | None = None
 

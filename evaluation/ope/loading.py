@@ -19,7 +19,7 @@ Maker: TypeAlias = Callable[[], Estimator]
 
 @seeded(0)
 def load_estimators(things: Any) -> dict[str, Maker]:
-    """From one estimator, a list, or a dict by name. None gives ours."""
+    """Load one estimator, a list or a dict by name. None loads the built-in ones."""
     if things is None:
         things = list(ESTIMATORS)
     if not isinstance(things, Mapping | list | tuple):

@@ -54,14 +54,17 @@ class ActionValues:
 
 
 def behaviour_probabilities(records: Records) -> Values:
-    """Those of the doses given: (patients, cycles). They are estimated if none were recorded."""
+    """The behaviour policy's probability of each dose that was given: (patients, cycles).
+
+    They are estimated if none were recorded.
+    """
     if records.probabilities is None:
         return _estimated_probabilities(records)
     return of_given_doses(records.probabilities, records)
 
 
 def of_given_doses(by_dose: Values, records: Records) -> Values:
-    """From (patients, cycles, doses) to (patients, cycles)."""
+    """Pick the entries of the doses given: from (patients, cycles, doses) to (patients, cycles)."""
     return np.take_along_axis(by_dose, records.actions[..., None], -1)[..., 0]
 
 

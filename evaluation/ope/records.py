@@ -76,7 +76,7 @@ class OpeData:
 
 
 def measures(estimates: Values, truth: Values) -> tuple[float, float, float]:
-    """Those of `MEASURES`, for one run. Tied estimates count as if they were ordered at random."""
+    """One run's RMSE, rank correlation and regret. Ties count as if they were broken at random."""
     rmse = np.sqrt(np.mean((estimates - truth) ** 2))
     ranks, true_ranks = (stats.rankdata(one) - (len(one) + 1) / 2 for one in (estimates, truth))
     correlation = ranks @ true_ranks / (true_ranks @ true_ranks)

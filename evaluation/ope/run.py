@@ -1,4 +1,4 @@
-"""Letting estimators judge the target policies."""
+"""Runs the estimators on the named datasets, and simulates the target policies' true scores."""
 
 import numbers
 from collections.abc import Sequence

@@ -48,7 +48,7 @@ TARGETS: dict[str, Target] = {name: functools.partial(_probabilities, name) for 
 
 @functools.cache
 def true_score(target: str, patients: int) -> statistics.Estimate:
-    """By simulation of so many test patients, none of whom is in any dataset."""
+    """The target's score, by simulating this many test patients, who are in no dataset."""
     recipe = Recipe(_RULES[target], _NOISE)
     patient_set = PatientSet(PACLITAXEL, "test", 0, patients)
     chunks = patient_set.chunks(PATIENTS_PER_CHUNK)

@@ -67,7 +67,7 @@ def write_files(folder: Path, files: Mapping[str, Content], remove: Iterable[str
 
 @contextmanager
 def holding(folder: Path) -> Iterator[None]:
-    """Create the folder, and keep other writers and readers waiting. May be nested."""
+    """Create and lock the folder, so that other writers and readers wait. Calls may be nested."""
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with _lock(folder.resolve(), os.getpid()):
@@ -77,7 +77,10 @@ def holding(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def reading(folder: Path, ours: bool) -> Iterator[None]:
-    """Hold a folder that is `ours` or in the middle of a save, if it can be locked at all."""
+    """Lock the folder for reading, if it is `ours` or a save in it was cut short.
+
+    A folder that can't be locked, such as a read-only one, is read without the lock.
+    """
     with ExitStack() as stack:
         if os.access(folder if ours else folder / FINISHED, os.W_OK):
             with suppress(WriteError):
@@ -95,7 +98,7 @@ def writing_to(folder: Path, kind: type[InputError] = WriteError) -> Iterator[No
 
 
 def is_disk_full(error: BaseException | None) -> bool:
-    """Whether that is the error, or led to it. Libraries wrap it in errors of their own."""
+    """Whether a full disk caused the error, even if a library has wrapped it in its own."""
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return True
     return error is not None and is_disk_full(error.__context__)
@@ -141,7 +144,7 @@ def _write(path: Path, content: Content) -> None:
 
 
 def _move_in(folder: Path) -> None:
-    """Carry out a finished draft. Safe to repeat from any point."""
+    """Replace the old files by those of a finished draft. It is safe to repeat at any point."""
     draft = folder / FINISHED
     if not draft.exists():
         return

@@ -57,7 +57,7 @@ class OutputFormat:
         return [self.record, *self.files]
 
     def reading(self, folder: Path) -> AbstractContextManager[None]:
-        """Keep writers waiting. A folder of another kind is not touched."""
+        """Lock the folder while it is read. A folder of another kind is not touched."""
         try:
             self.read(folder)
         except InputError:
@@ -97,7 +97,7 @@ class OutputFormat:
 
     @contextmanager
     def reporting(self, folder: Path) -> Iterator[None]:
-        """On any failure, say that the data are safe."""
+        """Wrap the making of a report, so that a failure says that the data are already stored."""
         try:
             yield
         except KeyboardInterrupt as interrupt:

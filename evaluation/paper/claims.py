@@ -13,7 +13,7 @@ HEADINGS = ("The paper finds", "We measure", "Value (95% interval)", "Agrees if"
 
 
 class Bounds(NamedTuple):
-    """The values at which a finding holds, without the ends."""
+    """The open interval of values at which a finding holds."""
 
     low: float = -math.inf
     high: float = math.inf
@@ -46,7 +46,7 @@ class Claim(NamedTuple):
         return "differs" if high < self.expected.low or low > self.expected.high else "undecided"
 
     def cells(self) -> tuple[str, ...]:
-        """In words, under `HEADINGS`."""
+        """The claim as a row of text, with a cell for each of `HEADINGS`."""
         value, low, high = self.estimate
         digits = 1 if abs(value) >= 5 else 2 if abs(value) >= 0.1 else 3
         interval = f"{low:z.{digits}f} to {high:z.{digits}f}" if low < high else "no interval"

@@ -47,7 +47,7 @@ def counts(study: Study, board: str) -> Figure:
 
 
 def nadirs(study: Study) -> Figure:
-    """A panel a policy: the density of the log nadir in the first and the last cycle."""
+    """A panel for each policy, with the density of the log nadir in cycles 1, 3 and 6."""
     figure = style.new_figure(4.4)
     panels = figure.subplots(2, 4, sharex=True, sharey=True).ravel()
     grid, handles = np.geomspace(*NADIR_RANGE, 120), []

@@ -18,7 +18,6 @@ from .study import Array, Study, Supplement
 
 ARRAYS = "data/arrays.npz"
 BOARDS = list(design.leaderboards(design.FULL, supplement=True))
-# The last board is newer than the first release, so a stored study may lack it.
 _OF_BOARDS = (f"data/{one}/{name}" for one in BOARDS for name in (RESULTS.record, *RESULTS.files))
 STUDY = OutputFormat(
     "paclitaxel-env study",
@@ -44,6 +43,7 @@ def save(study: Study, folder: Path, report: Callable[[], object] = lambda: None
 
 def load(folder: Path) -> Study:
     with parsing(folder / STUDY.record):
+        # A study has all boards, only the main one, or from version 0.1.0 all but the last.
         if (names := STUDY.read(folder)["boards"]) not in (BOARDS, BOARDS[:1], BOARDS[:-1]):
             raise ValueError(f"its boards are {names!r}")
     boards = {name: Results.load(folder / "data" / name) for name in names}

@@ -94,7 +94,10 @@ def _among_the_new(study: Study) -> Iterator[Claim]:
 
 
 def _map_table(study: Study) -> Iterator[Claim]:
-    """The utility's first cycle is no claim: we calibrated to it, so it could only agree."""
+    """Claims from the paper's table of grade 4 under MAP-guided dosing.
+
+    Cycle 1 with the utility is left out: we calibrated to that value, so it could only agree.
+    """
     for agent, objective, cycles in ((MAP_TARGET, "a target", (1, 6)), (MAP, "a utility", (6,))):
         for cycle in cycles:
             printed = PAPERS_GRADE4[agent][cycle - 1]
@@ -107,7 +110,7 @@ def _map_table(study: Study) -> Iterator[Claim]:
 
 
 def _covariates(study: Study) -> Iterator[Claim]:
-    """These intervals are over the classes of the other covariates."""
+    """Claims on how covariates move the dose. Intervals are over the other covariates' classes."""
     first, second = study.dosing.dose[..., FIRST], study.dosing.dose[..., SECOND]
     yield Claim(
         "anc0 moves the first dose more than sex and age do",

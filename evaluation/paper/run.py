@@ -82,7 +82,7 @@ def _agent(study: Study, spec: str, train_seed: int = 0) -> Any:
 
 
 def _patients(results: Results) -> tuple[PatientSet, range]:
-    """Those whom a leaderboard treated."""
+    """The set of patients whom a leaderboard treated, and the range of their numbers."""
     setting = results.setting
     split: Any = setting.split
     patient_set = PatientSet(read_env(setting.env), split, setting.seed, setting.patients)

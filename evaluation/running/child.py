@@ -28,7 +28,7 @@ from .guard import end_family
 
 @dataclass(frozen=True)
 class Parcel:
-    """An agent with the source of its file, which a cluster's machines may not have."""
+    """An agent packed for a worker, with its file's source, which another machine may not have."""
 
     folders: list[str]  # where its imports are
     target: str
@@ -48,14 +48,14 @@ class Parcel:
 
     @seeded(0)  # as in `load`
     def unpack(self) -> Any:
-        """In a worker."""
+        """Rebuild the agent in a worker."""
         try:
             return self._unpack()
         except (Exception, SystemExit) as error:
             raise AgentFailure(f"while loading in a worker: {describe(error)}") from error
 
     def unpack_at_home(self) -> Any:
-        """A trained agent, where its file has been run already."""
+        """Rebuild a trained agent in the main process, which has already run the agent's file."""
         assert self.pickled is not None
         if self.file:
             make_importable(self.file.path.parent)
@@ -72,7 +72,10 @@ class Parcel:
 
 
 def _pickle(agent: Any, with_code: bool) -> bytes:
-    """An object may come from an agent's file, by `load_agent`, and no worker can import that."""
+    """Pickle an agent, and with `with_code` the code of the agent files that have been run.
+
+    An object from `load_agent` may come from such a file, which no worker can import.
+    """
     with ExitStack() as undo:
         for module in files_run() if with_code else ():
             cloudpickle.register_pickle_by_value(module)
@@ -82,6 +85,8 @@ def _pickle(agent: Any, with_code: bool) -> bytes:
 
 @dataclass(frozen=True)
 class Job:
+    """What a worker needs to score one agent, chunk after chunk."""
+
     parcel: Parcel
     patient_set: PatientSet
     briefing: Briefing

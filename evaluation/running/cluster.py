@@ -45,7 +45,7 @@ def reaches(client: Any, folder: Path) -> bool:
 
 
 def wait_for_a_worker(client: Any) -> None:
-    """Dask itself would wait for ever."""
+    """Raise `TimeoutError` if the cluster stays without workers. Dask would wait for ever."""
     deadline = time.monotonic() + WORKER_WAIT
     while not client.nthreads():
         if time.monotonic() > deadline:
@@ -54,7 +54,7 @@ def wait_for_a_worker(client: Any) -> None:
 
 
 def when_client_leaves(client_id: str, action: Callable[[], None]) -> None:
-    """In a task: call `action` once that client has gone, even if it was killed."""
+    """Call `action` once that client has gone, even if it was killed. Use it in a Dask task."""
     from distributed import get_worker
     from distributed.utils import sync
 

@@ -72,7 +72,10 @@ class Journal:
 def open_journal(
     out: Path | None, record: dict[str, Any], resume: bool, bar: Bar
 ) -> Iterator[Journal]:
-    """`record` holds, by a name for the user, all that must be the same to resume."""
+    """Lock `out` and open its journal, which starts empty unless `resume` finds one.
+
+    `record` holds all that must be unchanged to resume. Its keys appear in the error message.
+    """
     if out is None:
         yield Journal()
         return
@@ -113,7 +116,7 @@ def open_journal(
 
 
 def _read_record(folder: Path) -> dict[str, Any]:
-    """Empty if it is missing or damaged. Version 1 had no checksum."""
+    """The stored record, or {} if it is missing or damaged. One of version 1 has no checksum."""
     with suppress(OSError, ValueError, TypeError):
         record = dict(json.loads((folder / RECORD).read_bytes()))
         checksum = record.pop("checksum", None)

@@ -65,9 +65,10 @@ def run_leaderboard(
     if_unsaved: Callable[[Results], None] = lambda results: None,
     use_cores: bool = False,
 ) -> Results:
-    """If saving fails, `if_unsaved` gets the results before the error is raised.
+    """Plan, train, score and save a leaderboard, for `evaluate` and the command line.
 
-    With `use_cores`, the zoo's agents may get workers that nobody has asked for.
+    If saving fails, `if_unsaved` gets the results before the error is raised. With `use_cores`, the
+    zoo's agents may be trained in worker processes even though `options` asks for none.
     """
     task, cohort = read_env(options.env), _read_cohort(options.cohort, options.columns, progress)
     size = options.count_patients(task, cohort)

@@ -54,7 +54,7 @@ class LeaderboardOptions:
             check_number("budget", budget, 1, whole=True)
         if self.offline is not None:
             recipe_of(self.offline)
-            check_number("Offline, budget", max(self.budgets, default=1), 1, MAX_RECORDS)
+            check_number("With offline, budget", max(self.budgets, default=1), 1, MAX_RECORDS)
         if self.workers is not None and self.scheduler is not None:
             raise InputError("Give workers or a scheduler, not both.")
         if self.columns is not None and (self.cohort is None or isinstance(self.cohort, Cohort)):
@@ -78,7 +78,7 @@ class LeaderboardOptions:
         return [] if self.budget is None else [self.budget]
 
     def tracks(self, task: Task) -> list[BenchmarkTrack]:
-        """A learner runs on each of these, and any other agent on the first."""
+        """A track for each budget. A learner runs on all, and any other agent on the first."""
         if self.offline and task != PACLITAXEL:
             raise InputError(
                 f"The named datasets are of {DEFAULT_ENV}, so --offline takes no --env."
@@ -96,7 +96,7 @@ class LeaderboardOptions:
         return math.ceil(patients / clinic) * clinic
 
     def record(self) -> dict[str, Any]:
-        """For run.json, where a task or a data frame stands as its type's name."""
+        """The options as run.json stores them. A task or data frame is only named by its type."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         for name in ("env", "cohort", "out"):
             if isinstance(values[name], Path):

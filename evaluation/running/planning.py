@@ -56,7 +56,7 @@ def plan_runs(
 
 
 def rough_minutes(planned_runs: list[PlannedRun], patients: int) -> float:
-    """For zoo agents with their default options."""
+    """Estimate how long the runs will take. They must be of zoo agents with default options."""
     seconds = 0.0
     for planned in planned_runs:
         entry, cycles = ZOO[planned.loaded.target], planned.track.task.regimen.cycles

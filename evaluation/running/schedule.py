@@ -24,7 +24,11 @@ def score_all(
     trains_there: bool,
     bar: Bar,
 ) -> list[Run | Absence]:
-    """In the planned order, whichever ends first. Scoring gets the workers that training leaves."""
+    """Train and score every run, and return the results in the planned order.
+
+    With `trains_there`, learners are trained in the pool, and scoring uses the workers that are
+    free meanwhile. Otherwise they are trained in this process.
+    """
 
     def finish(number: int, trained: Outcome) -> Run | Absence:
         planned = planned_runs[number]
@@ -61,7 +65,10 @@ def score_all(
 def train_all(
     runs: dict[Path, PlannedRun], pool: Pool | None, bar: Bar
 ) -> list[Manifest | InputError]:
-    """Each into its run folder, and in that order. One that fails leaves the others to finish."""
+    """Train each run into its folder, and return the results in that order.
+
+    A run that fails gives its error as its result, and the others still finish.
+    """
     jobs = {n: (run, folder) for n, (folder, run) in enumerate(runs.items()) if can_travel(run)}
     ended: dict[int, Outcome] = {}
     if pool:

@@ -38,7 +38,8 @@ def score(
             return pool.treat(job, chunks)
         return ((rows, treat(agent, patient_set, rows, briefing)) for rows in chunks)
 
-    # So that compiling and importing are not timed. Another's agent may remember an extra call.
+    # Warm up, so that compiling and importing are not timed. Only zoo agents get the extra call,
+    # since it could change the state of a user's agent.
     patient_set.charts(range(1))
     if planned.loaded.in_zoo:
         list(
@@ -80,7 +81,10 @@ def _stored_or_treated(
 def _doses_as_before(
     treat_chunks: Callable[[list[range]], Chunks], chunks: list[range], journal: Journal
 ) -> bool:
-    """Treat the first stored chunk again, since no hash of an agent's file sees what it loads."""
+    """Whether the agent still gives the doses of the first chunk in the journal.
+
+    The hash of an agent's file can't tell, since it misses the weights and modules that it loads.
+    """
     for rows in chunks:
         if stored := journal.read(rows):
             ((_, again),) = treat_chunks([rows])

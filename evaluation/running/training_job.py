@@ -28,22 +28,23 @@ REPORT_INTERVAL = 0.25  # s
 
 @dataclass
 class TrainingJob:
-    plan: Parcel  # of the planned run
-    key: str  # the planned run's, by its owner's code
+    plan: Parcel  # the packed `PlannedRun`
+    key: str  # its `key`, as the main process computes it
     folder: Path | None  # for checkpoints
     is_run_folder: bool  # as `train` makes, with curves and without the cache
-    cache: Path | None  # the owner's, if the worker can reach it
+    cache: Path | None  # the main process's, if the worker can reach it
     threads: int
-    show: bool  # messages
+    show: bool  # whether to show messages
     working_folder: Path = field(default_factory=Path.cwd)
-    # The owner reads and sets these meanwhile. On a cluster, the worker has only a copy of them.
-    done: float = 0.0  # the share
-    stop: bool = False  # at the next checkpoint
+    # The main process uses these while the job runs. On a cluster, the worker has only a copy.
+    done: float = 0.0  # the progress, from 0 to 1
+    stop: bool = False  # set to stop the job at its next checkpoint
 
     def run(self, report: Callable[[float | str], bool]) -> Parcel | None:
-        """In a worker's child. Gives the trained agent, unless it is in a run folder or `cache`.
+        """Train, in a worker's child process.
 
-        `report` takes a message or the share that is done, and says whether to stop.
+        Returns the trained agent, or None if it was saved in a run folder or in `cache`. `report`
+        takes a message or the progress from 0 to 1, and returns whether to stop.
         """
         with as_failure(), self._as_at_home():
             planned, bar = self.plan.unpack(), _ReportingBar(self.show, report)
@@ -61,6 +62,7 @@ class TrainingJob:
 
     @contextmanager
     def _as_at_home(self) -> Iterator[None]:
+        """Use the job's threads, and the main process's cache and working folder."""
         with ExitStack() as undo:
             undo.callback(os.environ.update, PACLITAXEL_THREADS=str(thread_count()))
             os.environ["PACLITAXEL_THREADS"] = str(self.threads)
@@ -71,7 +73,7 @@ class TrainingJob:
             yield
 
     def _check_same_code(self, planned: PlannedRun) -> None:
-        """Or else the cache would hold an agent under the hash of code that did not train it."""
+        """Refuse to train with other code than the main process has, whose hash keys the cache."""
         loaded = planned.loaded
         if loaded.in_zoo:
             loaded = replace(loaded, fingerprint=load(loaded.target).fingerprint)
@@ -80,7 +82,10 @@ class TrainingJob:
 
 
 def pack_plan(planned: PlannedRun) -> Parcel:
-    """Without the untrained agent, which may not pickle. A file's class goes by its name."""
+    """Pack a planned run for a worker, without the untrained agent, which may not pickle.
+
+    A class from a user's file is sent by name, and the worker runs the file to get it.
+    """
     loaded = replace(planned.loaded, agent=None)
     if loaded.file:
         place = module_name(loaded.file), loaded.target.rpartition(":")[2]
@@ -106,5 +111,5 @@ class _ReportingBar(Bar):
         if time.monotonic() >= self._next_report:
             self._next_report = time.monotonic() + REPORT_INTERVAL
             if self._report(float(done)):
-                self.show = False  # the owner has said that it stops
+                self.show = False  # the main process has already told the user
                 signal.raise_signal(signal.SIGINT)

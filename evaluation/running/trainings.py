@@ -30,16 +30,19 @@ Outcome = Trained | InputError | None  # None: it is in the cache, or in its fol
 
 
 def can_travel(planned: PlannedRun) -> bool:
-    """Whether it is a learner whose class a worker can import.
+    """Whether the run can be trained in a worker: it is a learner whose class can be imported.
 
-    Any other class would travel as a copy, which on its return replaces the original's methods.
+    Any other class would be pickled as a copy, which on its return replaces the original's methods.
     """
     target = planned.loaded.target
     return planned.learns and not (target.startswith("__main__:") or "<locals>" in target)
 
 
 def workers_worth_starting(planned_runs: Iterable[PlannedRun]) -> int | None:
-    """For runs that are not trained yet, unasked. A user's own agent never gets any."""
+    """How many workers to start for these untrained runs, if the user has not chosen a number.
+
+    It is None if one process will do, or if any of the agents is the user's own.
+    """
     long_trainings = set()
     for planned in planned_runs:
         if not planned.loaded.in_zoo:
@@ -84,7 +87,7 @@ class Trainings:
         return len(self._jobs)
 
     def ended(self) -> dict[int, Outcome]:
-        """Those that have ended since the last call. It also starts all that can start."""
+        """Return the trainings that ended since the last call, and start all that can start."""
         outcomes: dict[int, Outcome] = {}
         for future in [future for future in self._jobs if future.done() or self._lost]:
             number, job = self._jobs.pop(future)
@@ -109,7 +112,7 @@ class Trainings:
         return outcomes
 
     def wait(self) -> None:
-        """Until a job ends, or the cluster is lost."""
+        """Wait until a job ends, or the cluster is lost."""
         self._bar.start("Waiting for the trainings", len(self._runs))
         while self._jobs and not wait(self._jobs, REDRAW_INTERVAL, FIRST_COMPLETED).done:
             left = len(self._waiting) + sum(1 - job.done for _, job in self._jobs.values())
@@ -121,7 +124,10 @@ class Trainings:
                 return
 
     def _has_to_wait(self, planned: PlannedRun) -> bool:
-        """Whether a job trains what this one needs. It would keep a worker idle, waiting."""
+        """Whether another job is training the agent that this run needs.
+
+        If this run started now, it would only block a worker until that job ends.
+        """
         needs = ZOO[planned.loaded.target].needs if planned.loaded.in_zoo else None
         others = (self._runs[number][0] for number, _ in self._jobs.values())
         return not self._run_folders and any(other.loaded.target == needs for other in others)
@@ -164,5 +170,5 @@ class Trainings:
 
 
 def _length(planned: PlannedRun) -> float:
-    """In rough seconds. A user's learner may take any time."""
+    """The rough training time in seconds. A user's learner counts as infinitely long."""
     return ZOO[planned.loaded.target].training if planned.loaded.in_zoo else math.inf

@@ -35,7 +35,7 @@ _THREAD_SETTINGS = (
     "MKL_NUM_THREADS",
 )
 CHECK_INTERVAL = 5  # s between checks that a pool can still work
-# Out of the terminal's reach, since the parent handles Ctrl-C, and with a process group to kill.
+# A child gets its own process group, so Ctrl-C reaches only the parent, which can kill the group.
 _APART: dict[str, Any] = {
     "start_new_session": True,
     "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -55,7 +55,7 @@ class Pool:
             return not self.client or cluster.reaches(self.client, folder)
 
     def check(self) -> None:
-        """Raises if nothing can finish."""
+        """Raise `AgentFailure` if the cluster has no workers left, so that no job can finish."""
         if self.client:
             with on_the_cluster():
                 cluster.wait_for_a_worker(self.client)
@@ -96,6 +96,7 @@ class Pool:
 
 @contextmanager
 def on_the_cluster() -> Iterator[None]:
+    """Turn an error of the executor or the cluster into an `AgentFailure`."""
     try:
         yield
     except InputError:
@@ -108,7 +109,7 @@ def on_the_cluster() -> Iterator[None]:
 def open_pool(
     workers: int | None, scheduler: str | None, timeout: float | None
 ) -> Iterator[Pool | None]:
-    """None if agents are to run in this process."""
+    """Yield a pool of local or Dask workers, or None if agents are to run in this process."""
     id = secrets.token_hex()
     if scheduler is not None:
         with cluster.connect(scheduler) as client, client.get_executor(pure=False) as executor:
@@ -184,9 +185,9 @@ class _Child:
             else:
                 job.done = message
             self._send(job.stop)
-        if isinstance(message, list):  # around the result, since None says that the child has died
+        if isinstance(message, list):  # the result is in a list, since None means a dead child
             return message[0]
-        if isinstance(message, Unavailable):  # which leaves the child sound
+        if isinstance(message, Unavailable):  # the child can still be used
             raise message
         raise self._failure(message, "in training")
 

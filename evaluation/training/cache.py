@@ -64,7 +64,7 @@ def is_cached(planned: PlannedRun) -> bool:
 
 
 def is_finished(planned: PlannedRun, folder: Path | None) -> bool:
-    """Whether `trained` should have nothing to do but load it."""
+    """Whether the agent is already trained, in `folder` or in the cache."""
     with suppress(InputError, OSError):
         if folder and read_manifest(folder).finished:
             return True
@@ -83,7 +83,7 @@ def add(planned: PlannedRun, new: Trained, bar: Bar) -> None:
 
 
 def prerequisite(planned: PlannedRun, bar: Bar, spec: str) -> Trained:
-    """Another agent that a learner asks for."""
+    """Load or train the agent that a learner asks for with `training.agent(spec)`."""
     other = _run_of(planned, spec)
     if other.learns:
         return trained(other, bar)
@@ -127,7 +127,7 @@ def _store(new: Trained, entry: Path, bar: Bar) -> None:
 
 
 def _usable(planned: PlannedRun, folder: Path, bar: Bar, sealed: bool = False) -> Trained | None:
-    """What the folder holds, unless it is damaged or outdated: then it is removed."""
+    """Load the agent in the folder. If it is damaged or outdated, remove it and return None."""
     try:
         if (folder / MANIFEST).exists():
             if sealed and (folder / SEAL).read_text() != file_hash(folder / MANIFEST):

@@ -43,7 +43,7 @@ class Curves:
             self._writer.close()
 
     def add(self, tag: str, value: float, patients: int) -> None:
-        """The point is written after the next checkpoint, so that a resumed curve never repeats."""
+        """Queue a point. It is written after the next checkpoint, so resuming never repeats it."""
         if self.folder:
             self._points.append((tag, float(value), patients, time.time()))
 
@@ -70,7 +70,7 @@ class Curves:
 
 
 def _event(tag: str, value: float, step: int, wall_time: float) -> Any:
-    """In the plain form of a scalar, the only one that `EventAccumulator.Scalars` finds."""
+    """An event with a `simple_value`, the only form that `EventAccumulator.Scalars` finds."""
     from tensorboard.compat.proto.event_pb2 import Event
 
     summary: Any = {"value": [{"tag": tag, "simple_value": value}]}

@@ -25,7 +25,7 @@ from .curves import Curves
 from .planned_runs import PlannedRun
 from .resources import BudgetSpent, TrainingResources
 
-WORK_PER_PAUSE = 12  # a learner works so many times as long as a checkpoint and validation take
+WORK_PER_PAUSE = 12  # between pauses to save and validate, train 12 times as long as one takes
 SHORTEST_WORK = 1.0  # s
 STOPPING = "Stopping at the next checkpoint. Press Ctrl-C again to stop at once."
 
@@ -49,7 +49,8 @@ def run_training(
     title = f"{'Resuming' if checkpoint else 'Training'} {planned.loaded.name}"
     track = planned.track.for_training()
     curves = Curves(folder if with_curves else None, track, manifest)
-    inherited = {manifest.given}  # before an interruption, and by the agents that it asks for
+    # What it was given before an interruption, and what the agents that it asks for were given.
+    inherited = {manifest.given}
 
     def other_agent(spec: str) -> Any:
         other = prerequisite(spec)
@@ -101,7 +102,10 @@ def run_training(
 
 
 def _steps(learner: Learner, resources: TrainingResources) -> Iterator[object]:
-    """A `train` that is no generator works too, without checkpoints."""
+    """Yield what the learner's `train` yields, until it ends or its budget is spent.
+
+    A `train` that is not a generator works too, but gets no checkpoints.
+    """
     try:
         steps = learner.train(resources)
         yield from steps if isinstance(steps, Iterable) else ()
@@ -148,6 +152,7 @@ def _given(
 
 @contextmanager
 def as_failure() -> Iterator[None]:
+    """Raise an error in a learner's code as `AgentFailure`, or a full disk as `WriteError`."""
     try:
         yield
     except InputError:

@@ -41,7 +41,7 @@ def load_agent(
     quick: bool = False,
     progress: bool = False,
 ) -> Any:
-    """The agent that a SPEC names, under the batched contract, and trained if it learns."""
+    """Return the agent that a SPEC names, adapted to `Agent`, and trained if it learns."""
     planned = PlannedRun.of(spec, env, train_seed, quick)
     with progress_bar(progress) as bar:
         return make_ready(planned, bar).agent
@@ -92,7 +92,7 @@ def make_ready(
 
 
 def _as_counted(provenance: Provenance, manifest: Manifest, declared: Declaration) -> Provenance:
-    """What the harness saw in training outranks what the user says."""
+    """Record the patients that the harness counted, with a note if the user declares otherwise."""
     notes, counted = provenance.notes, manifest.patients_simulated
     if declared.trained_on not in (None, counted):
         notes += (
@@ -113,7 +113,10 @@ def _as_declared(provenance: Provenance, declared: Declaration) -> Provenance:
 
 
 def _marked(provenance: Provenance, declared: Declaration, is_vouched_for: bool) -> Provenance:
-    """On a task that hides its truth, say what the agent may know of it."""
+    """On a task whose true model is hidden, record whether the agent may have seen true patients.
+
+    `is_vouched_for` means that the harness itself knows that the agent had only the told model.
+    """
     if declared.true_patients:
         return replace(provenance, given="true patients", declared=True)
     if is_vouched_for:

@@ -27,10 +27,12 @@ def learner_seed(train_seed: int) -> int:
 
 
 class BudgetSpent(BaseException):
-    """Ends a training. It is no `Exception`, so that a learner's own handlers let it pass."""
+    """Ends a training at its budget. As a `BaseException`, it passes `except Exception`."""
 
 
 class Tally:
+    """Counts the patients that a learner uses, and raises `BudgetSpent` beyond its budget."""
+
     def __init__(self, patients: int, budget: int | None) -> None:
         self.patients, self.budget, self.spent = patients, budget, False
 
@@ -130,9 +132,11 @@ class _CountedModel(Model):
 
 
 class _Counted:
-    """Under a budget there are no reset options, pictures, or seeds to replay a patient.
+    """What a learner's single and vector env share.
 
-    Of `info` there is only the `cost`, which is to a limit what the reward is to the score.
+    Under a budget, nothing may reveal the model or replay a patient: seeds are ignored, most reset
+    options are refused, and nothing is rendered. Of the true values in `info` only `cost` is left,
+    which a constrained learner needs as it needs the reward.
     """
 
     tally: Tally

@@ -66,7 +66,10 @@ def folder_name(planned: PlannedRun) -> str:
 
 
 def default_folder(planned: PlannedRun, or_finished: bool = False) -> Path:
-    """The first that is new, or that holds this very run unfinished."""
+    """The first numbered folder under runs/ that is new or holds this same run, unfinished.
+
+    With `or_finished`, one that holds this run finished will do too.
+    """
     for number in itertools.count(1):
         folder = RUNS / (folder_name(planned) + f"-{number}" * (number > 1))
         if not folder.exists():
@@ -104,7 +107,7 @@ def train_into(folder: Path, planned: PlannedRun, bar: Bar) -> Trained:
 
 
 def _holds_only_a_start(folder: Path) -> bool:
-    """Nothing, or what a run leaves that is killed before its first checkpoint."""
+    """Whether the folder is empty, or has only what a run writes before its first checkpoint."""
     events = r"events\.out\.tfevents\..*"
     ours = rf"{re.escape(LOCK)}|{events}|{FILES_PATTERN}|{LIBRARY}"
     in_library = (path for path in (folder / LIBRARY).rglob("*") if path.is_file())
@@ -123,7 +126,7 @@ def _earlier_run(folder: Path, planned: PlannedRun) -> Trained | None:
     if not planned.loaded.fingerprint:
         warnings.warn(
             f"{folder} holds an earlier run of {manifest.spec}, which is used. No file holds that "
-            "class, so an edit goes unnoticed: after one, choose another folder.",
+            "class, so we can't tell whether it was edited. If it was, choose another folder.",
             stacklevel=4,
         )
     return read_checkpoint(planned, folder)

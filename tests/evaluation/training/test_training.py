@@ -130,7 +130,7 @@ def test_the_run_of_a_class_from_a_notebook_is_used_again_with_a_warning(monkeyp
 
     source = Path("mine.py").read_text().replace("rounds: int = 39", "rounds: int = 1")
     first = train(cell(source), out="run")
-    with pytest.warns(UserWarning, match="an edit goes unnoticed"):
+    with pytest.warns(UserWarning, match="can't tell whether it was edited"):
         assert train(cell(source), out="run").returns == first.returns
     with pytest.raises(InputError, match=r"train it from a file, as file\.py:Bandit"):
         load_agent("run")
