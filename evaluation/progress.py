@@ -29,7 +29,7 @@ class Bar:
         if self.show:
             say(text)
 
-    def start(self, text: str, total: float | None = None) -> "Bar":
+    def start(self, text: str, total: float | None = None) -> None:
         is_new = text != self._text
         self._text, self._total, self._done = text, total or 0, 0
         self._last_line = time.monotonic()
@@ -39,7 +39,6 @@ class Bar:
             self._display.add_task(text, total=total)
         elif is_new:
             self.say(text)
-        return self
 
     def advance(self, amount: float = 1) -> None:
         self.reach(self._done + amount)

@@ -160,14 +160,8 @@ def supervising(
 
 
 @contextmanager
-def supervised(
-    agent: Any,
-    patient_set: PatientSet,
-    rows: range,
-    briefing: Briefing | None = None,
-    announce: Announce = None,
-) -> Iterator[SupervisedPolicy]:
+def supervised(agent: Any, patient_set: PatientSet, rows: range) -> Iterator[SupervisedPolicy]:
     """The agent's policy for a chunk of patients, without a memory of their clinics."""
-    with supervising(patient_set, rows, briefing, announce) as policy:
+    with supervising(patient_set, rows) as policy:
         policy.start(agent, rows)
         yield policy

@@ -19,7 +19,7 @@ from . import files
 from .fit import Forecast, Posterior
 from .tables import Forecasts
 
-PARTICLES = (1000, 10_000)
+PARTICLE_RANGE = (1000, 10_000)
 MAX_PATIENTS = 100_000
 MAX_DOSES, MAX_SAMPLES = 200, 1000  # of one patient
 MAX_WORK = 20_000_000_000  # see `_check_size`
@@ -45,7 +45,7 @@ def forecast(
     and, with `pictures`, a picture of each patient. `notify` is told the reader's notes and the
     warnings.
     """
-    check_number("particles", particles, *PARTICLES, whole=True)
+    check_number("particles", particles, *PARTICLE_RANGE, whole=True)
     check_flag("pictures", pictures)
     notes: list[str] = []
     histories = read_histories(source, columns=columns, notify=notes.append)

@@ -39,7 +39,7 @@ def timeline_of(history: History) -> Timeline:
         occasion=np.searchsorted(occasions[1:], stops),
         rates=(running @ (amounts / durations))[None],
         sampled=np.searchsorted(stops, sample_times),
-        quantities=tuple("drug_level" if one.kind == "drug_level" else "anc" for one in samples),
+        quantities=tuple(one.kind for one in samples),
         values=np.array([[sample.value for sample in samples]], np.float64),
         censored=np.array([[SIDES[sample.censored] for sample in samples]], np.int64),
     )

@@ -86,8 +86,8 @@ def run_leaderboard(
         check_writable(out)
     replayed = published.replay() if published else ()  # now, so that a fault costs no training
     setting = _setting(options, patient_set, planned_runs, command)
-    quiet = Bar(progress)
-    _introduce(options, patient_set, planned_runs, agents is None and not published, quiet)
+    messages = Bar(progress)  # prints messages, but draws no bar
+    _introduce(options, patient_set, planned_runs, agents is None and not published, messages)
     if options.split == "validation" and options.tracks(task)[0].hides_truth:
         (say if progress else warnings.warn)(
             "This task's validation patients are true ones, who differ from the model that agents "
@@ -97,9 +97,10 @@ def run_leaderboard(
     workers = options.workers
     if use_cores and (workers, options.scheduler, options.timeout) == (None, None, None):
         workers = workers_worth_starting(run for run in planned_runs if not cache.is_cached(run))
+    record = _journal_record(setting, planned_runs)
     with (
         open_pool(workers, options.scheduler, options.timeout) as pool,
-        open_journal(out, _journal_record(setting, planned_runs), options.resume, quiet) as journal,
+        open_journal(out, record, options.resume, messages) as journal,
     ):
         with progress_bar(progress) as bar:
             trains_there = workers is not None or options.scheduler is not None
@@ -117,7 +118,7 @@ def run_leaderboard(
                     if_unsaved(results)
                 raise
         elif out:
-            quiet.say(f"No agent has a score, so {out} keeps its earlier result.")
+            messages.say(f"No agent has a score, so {out} keeps its earlier result.")
         if all(absence.status != "failed" for absence in absences):
             journal.delete()
     return results

@@ -18,7 +18,7 @@ from ..datasets.named import MAX_RECORDS, recipe_of
 from ..loading.tasks import DEFAULT_ENV
 from ..loading.tracks import BenchmarkTrack
 
-PATIENTS, CLINICS, QUICK_PATIENTS = 10_000, 1000, 200
+DEFAULT_PATIENTS, DEFAULT_CLINICS, QUICK_PATIENTS = 10_000, 1000, 200
 MAX_CYCLES = 50_000_000  # of all agents and runs together: 1.5 GB of results
 MAX_RUNS, MAX_BUDGETS = 1000, 100  # of one learner
 MAX_TOTAL_RUNS, MAX_ROWS = 10_000, 500  # of a leaderboard, which compares each pair of rows
@@ -91,7 +91,8 @@ class LeaderboardOptions:
             raise InputError("A leaderboard's intervals are over clinics: set patients_per_clinic.")
         if self.patients is not None:
             return self.patients
-        patients = len(cohort) if cohort else CLINICS * clinic if task.clinics else PATIENTS
+        default = DEFAULT_CLINICS * clinic if task.clinics else DEFAULT_PATIENTS
+        patients = len(cohort) if cohort else default
         patients = min(patients, QUICK_PATIENTS) if self.quick else patients
         return math.ceil(patients / clinic) * clinic
 

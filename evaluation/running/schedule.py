@@ -12,7 +12,7 @@ from ..training.planned_runs import PlannedRun
 from ..training.run_folders import train_into
 from .journal import Journal
 from .scoring import score
-from .trainings import Outcome, Trainings, can_travel
+from .trainings import TrainingResult, Trainings, can_travel
 from .workers import Pool
 
 
@@ -30,7 +30,7 @@ def score_all(
     free meanwhile. Otherwise they are trained in this process.
     """
 
-    def finish(number: int, trained: Outcome) -> Run | Absence:
+    def finish(number: int, trained: TrainingResult) -> Run | Absence:
         planned = planned_runs[number]
         try:
             if isinstance(trained, InputError):
@@ -49,7 +49,7 @@ def score_all(
         for number, planned in enumerate(planned_runs)
         if can_travel(planned)
     }
-    ready: dict[int, Outcome] = {number: None for number in numbers if number not in jobs}
+    ready: dict[int, TrainingResult] = {number: None for number in numbers if number not in jobs}
     finished: dict[int, Run | Absence] = {}
     with Trainings(jobs, pool, bar) as trainings:
         while len(finished) < len(numbers):
@@ -70,7 +70,7 @@ def train_all(
     A run that fails gives its error as its result, and the others still finish.
     """
     jobs = {n: (run, folder) for n, (folder, run) in enumerate(runs.items()) if can_travel(run)}
-    ended: dict[int, Outcome] = {}
+    ended: dict[int, TrainingResult] = {}
     if pool:
         with Trainings(jobs, pool, bar, run_folders=True) as trainings:
             while len(ended := ended | trainings.ended()) < len(jobs):

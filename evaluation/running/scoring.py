@@ -42,11 +42,8 @@ def score(
     # since it could change the state of a user's agent.
     patient_set.charts(range(1))
     if planned.loaded.in_zoo:
-        list(
-            treat_chunks(
-                [range(patient_set.clinic_size if remembers(agent, patient_set.task) else 1)]
-            )
-        )
+        fewest = patient_set.clinic_size if remembers(agent, patient_set.task) else 1
+        list(treat_chunks([range(fewest)]))
     may_have_changed = planned.learns or not planned.loaded.in_zoo
     if may_have_changed and not _doses_as_before(treat_chunks, chunks, journal):
         bar.say(f"{planned.loaded.name} no longer gives the same doses, so it starts again.")

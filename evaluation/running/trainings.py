@@ -26,7 +26,7 @@ MOST_UNASKED_WORKERS = 8
 WORKER_MEMORY = 700e6  # bytes that a worker may need for a zoo agent
 REDRAW_INTERVAL = 1  # s
 
-Outcome = Trained | InputError | None  # None: it is in the cache, or in its folder
+TrainingResult = Trained | InputError | None  # None: it is in the cache or its folder
 
 
 def can_travel(planned: PlannedRun) -> bool:
@@ -86,9 +86,9 @@ class Trainings:
     def under_way(self) -> int:
         return len(self._jobs)
 
-    def ended(self) -> dict[int, Outcome]:
+    def ended(self) -> dict[int, TrainingResult]:
         """Return the trainings that ended since the last call, and start all that can start."""
-        outcomes: dict[int, Outcome] = {}
+        outcomes: dict[int, TrainingResult] = {}
         for future in [future for future in self._jobs if future.done() or self._lost]:
             number, job = self._jobs.pop(future)
             try:

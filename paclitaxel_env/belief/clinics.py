@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from paclitaxel_env.agent import Briefing
 from paclitaxel_env.belief.blocks import in_blocks
 from paclitaxel_env.belief.particles import PRIOR, RISK, Sampler, draw_normal, varying_effects
+from paclitaxel_env.belief.risk import DEEPEST_NADIR
 from paclitaxel_env.belief.timeline import Indices, Timeline
 from paclitaxel_env.belief.weights import effective_size, reweigh, systematic
 from paclitaxel_env.errors import InputError, check_number, check_size
@@ -27,7 +28,6 @@ from paclitaxel_env.problem.measurements import SMALLEST_VARIANCE, without_drug_
 FEWEST_PARTICLES, MOST_PARTICLES = 64, 100_000
 PRIOR_PARTICLES = 5  # a chart that leaves this many effective particles moves the belief halfway
 PREDICTED, TRIED_DOSES = 32, 4  # the particles, and the doses of each, whose nadirs are solved
-DEEPEST = 0.01  # 10⁹/L: lower nadirs would only mislead the interpolation
 
 
 class ClinicFilter:
@@ -127,7 +127,8 @@ class ClinicFilter:
             _, outcome = self.model.predict(
                 State(self._states[chosen])[..., None], tried, occasions
             )
-            nadirs = np.log(np.fmax(outcome.nadir, DEEPEST)) @ between + shifts[chosen][..., None]
+            solved = np.log(np.fmax(outcome.nadir, DEEPEST_NADIR))
+            nadirs = solved @ between + shifts[chosen][..., None]
             gaps = np.log(GRADE_EDGES) - nadirs[..., None]
             below[rows] = ndtr(gaps / spreads[rows, None, None]).mean(1)
 

@@ -18,7 +18,7 @@ from paclitaxel_env.problem.grades import GRADE_EDGES
 GRADE4_WEIGHT = 2 / 3  # the paper's; grade 0 has the rest
 EQUALLY_GOOD = 1e-9
 _EDGES = np.log([GRADE_EDGES[0], GRADE_EDGES[-1]])
-_DEEP = 0.01  # 10⁹/L: lower nadirs would only mislead the interpolation
+DEEPEST_NADIR = 0.01  # 10⁹/L: lower nadirs would only mislead the interpolation
 
 
 class Risks(NamedTuple):
@@ -92,7 +92,7 @@ def _crossings(
     while len(rows):
         nadir = model.predict(state[rows], actions, occasions[rows])[1].nadir
         failed[rows] = np.isnan(nadir)
-        for edge, gap in enumerate(np.log(np.maximum(nadir, _DEEP)) - _EDGES[:, None]):
+        for edge, gap in enumerate(np.log(np.maximum(nadir, DEEPEST_NADIR)) - _EDGES[:, None]):
             inside = (low[edge, rows] < actions) & (actions < high[edge, rows])
             for end, gaps, side in ((low, over, gap >= 0), (high, under, gap < 0)):
                 moved = np.flatnonzero(inside & side)

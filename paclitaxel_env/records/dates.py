@@ -10,7 +10,7 @@ from paclitaxel_env.records.findings import quote
 from paclitaxel_env.records.header import GUESSED, Heading
 from paclitaxel_env.records.table import PatientTable
 
-Patients = Collection[Sequence[int]]  # each one's rows
+RowsByPatient = Collection[Sequence[int]]  # the table's rows of each patient
 
 # Agreement in any one will do, so 01/05/2026 needs no guess. SAS counts a datetime in seconds.
 _READINGS = ("ymd", "mdy", "dmy", "ydm", "days", "seconds")
@@ -20,7 +20,9 @@ _OTHER_DATE = re.compile("last|prev|next|entry|entered|plan|sched|report")
 _LEEWAY = 25  # h: a day, and the change to summer time
 
 
-def check_dates(table: PatientTable, times: Sequence[float | None], patients: Patients) -> None:
+def check_dates(
+    table: PatientTable, times: Sequence[float | None], patients: RowsByPatient
+) -> None:
     may_be_clock = _may_be_clock({time for time in times if time is not None})
     unused = []
     for key in table.keys("date"):

@@ -21,9 +21,9 @@ _MODELLED = (-1, -2)  # NONMEM's codes in RATE, for a rate or a length that its 
 class DoseColumns:
     """The dosing columns in mg and h. Those with no unit of their own follow AMT and TIME."""
 
-    def __init__(self, table: PatientTable, hours: float, known: CovariateColumns) -> None:
+    def __init__(self, table: PatientTable, hours: float, covariates: CovariateColumns) -> None:
         self._table = table
-        self._known = known
+        self._covariates = covariates
         self._hours = hours
         self._per_area = bool(units.AMOUNT_PER_AREA.find(table.unit("amt")))
         self._milligrams = table.factor("amt", _quantity(self._per_area))
@@ -59,7 +59,7 @@ class DoseColumns:
             if row in table.bad_rows:
                 return []
         if per_area:
-            if (area := self._known.areas[row]) is None:
+            if (area := self._covariates.areas[row]) is None:
                 table.problem(row, "amt", "a dose in mg/m² needs the patient's bsa. Give it.")
                 return []
             table.note(row, "doses in mg/m² were multiplied by the BSA at that time")

@@ -9,7 +9,7 @@ from paclitaxel_env.records import limits, units
 from paclitaxel_env.records.cells import MISSING_HINT, Cell, code_of
 from paclitaxel_env.records.conventions import EVENT, REMOVE
 from paclitaxel_env.records.covariates import CovariateColumns
-from paclitaxel_env.records.dates import Patients, check_dates
+from paclitaxel_env.records.dates import RowsByPatient, check_dates
 from paclitaxel_env.records.doses import DoseColumns
 from paclitaxel_env.records.findings import quote
 from paclitaxel_env.records.history import Infusion, Sample
@@ -42,7 +42,9 @@ _CLOCK = re.compile(r"([01]\d|2[0-3])[0-5]\d")
 class EventRows:
     """An event table's times in h, and its doses and samples by row."""
 
-    def __init__(self, table: PatientTable, patients: Patients, known: CovariateColumns) -> None:
+    def __init__(
+        self, table: PatientTable, patients: RowsByPatient, covariates: CovariateColumns
+    ) -> None:
         self._table = table
         hours = table.factor("time", units.TIME)
         self.times = table.read("time", partial(self._time, hours=hours), required=True)
@@ -52,7 +54,7 @@ class EventRows:
         self._events = table.read("evid", _read_event)
         self._guard("all", range(len(table)))
         self._labels = RowLabels(table)
-        self._doses = DoseColumns(table, hours, known)
+        self._doses = DoseColumns(table, hours, covariates)
         self.measurements = SampleColumns(table, self._labels)
         self.infusions: dict[int, list[Infusion]] = {}
         self.samples: dict[int, Sample] = {}
@@ -121,7 +123,7 @@ class EventRows:
                 text = f"{quote(table.columns[key][row])}: {guard.remedy}. If the column means"
                 table.problem(row, key, f"{text} something else, pass {table.without(key)}.")
 
-    def _check_one_treatment(self, key: str, patients: Patients) -> None:
+    def _check_one_treatment(self, key: str, patients: RowsByPatient) -> None:
         table, codes = self._table, self._table.read(key, code_of)
         for rows in filter(table.bad_rows.isdisjoint, patients):
             dosed = [row for row in rows if row in self.infusions and codes[row]]

@@ -37,28 +37,28 @@ def read_histories(
     for row, id in enumerate(table.ids()):
         if id is not None:
             patients.setdefault(id, []).append(row)
-    known = CovariateColumns(table, patients.values())
-    records = EventRows(table, patients.values(), known)
+    covariates = CovariateColumns(table, patients.values())
+    events = EventRows(table, patients.values(), covariates)
     histories = []
     for id, rows in patients.items():
-        timing.check_order(table, records.times, rows)
-        _check_constant(table, known, rows)
+        timing.check_order(table, events.times, rows)
+        _check_constant(table, covariates, rows)
         if table.bad_rows.isdisjoint(rows) and (
-            history := _history(table, records, known, id, rows)
+            history := _history(table, events, covariates, id, rows)
         ):
             histories.append(history)
     if not table.bad_rows:
         timing.check_pace(table, histories)
-    _check_logarithms(table, records)
+    _check_logarithms(table, events)
     table.note_nines("time", "amt", "rate", "lloq")
     table.findings.raise_problems()
     table.findings.send_notes(notify)
     return histories
 
 
-def _check_logarithms(table: PatientTable, records: EventRows) -> None:
-    counts = {row: s.value for row, s in records.samples.items() if s.kind == "anc"}
-    stated = any(records.measurements.states_unit(row, "anc") for row in counts)
+def _check_logarithms(table: PatientTable, events: EventRows) -> None:
+    counts = {row: s.value for row, s in events.samples.items() if s.kind == "anc"}
+    stated = any(events.measurements.states_unit(row, "anc") for row in counts)
     if len(counts) > 1 and max(counts.values()) < HIGHEST_LOG_COUNT and not stated:
         table.findings.note(
             f"every count is below {HIGHEST_LOG_COUNT}, as logarithms would be. They were read as "
@@ -66,9 +66,9 @@ def _check_logarithms(table: PatientTable, records: EventRows) -> None:
         )
 
 
-def _check_constant(table: PatientTable, known: CovariateColumns, rows: Sequence[int]) -> None:
+def _check_constant(table: PatientTable, covariates: CovariateColumns, rows: Sequence[int]) -> None:
     for name, hint in (("sex", "Do two patients share an ID?"), ("anc0", "Later counts go in DV.")):
-        values = known.values[name]
+        values = covariates.values[name]
         given = [row for row in rows if values[row] is not None]
         changed = next((row for row in given if values[row] != values[given[0]]), None)
         if changed is not None:
@@ -76,30 +76,34 @@ def _check_constant(table: PatientTable, known: CovariateColumns, rows: Sequence
 
 
 def _history(
-    table: PatientTable, records: EventRows, known: CovariateColumns, id: str, rows: Sequence[int]
+    table: PatientTable,
+    events: EventRows,
+    covariates: CovariateColumns,
+    id: str,
+    rows: Sequence[int],
 ) -> History | None:
-    dosed = [(row, infusion) for row in rows for infusion in records.infusions.get(row, ())]
+    dosed = [(row, infusion) for row in rows for infusion in events.infusions.get(row, ())]
     dosed.sort(key=lambda dose: dose[1].time)  # ADDL reaches past later rows
     infusions = tuple(infusion for _, infusion in dosed)
-    samples = _samples(table, records, rows, infusions)
-    anc0 = _take_baseline(table, samples, infusions, known.latest("anc0", rows))
+    samples = _samples(table, events, rows, infusions)
+    anc0 = _take_baseline(table, samples, infusions, covariates.latest("anc0", rows))
     if not table.bad_rows.isdisjoint(rows):
         return None
-    if (person := known.person(id, rows, anc0, needs_bilirubin=True)) is None:
+    if (person := covariates.person(id, rows, anc0, needs_bilirubin=True)) is None:
         return None
     timing.check_doses(table, dosed, person.bsa)
-    last_record = max([records.times[rows[-1]] or 0.0, *(dose.time for dose in infusions[-1:])])
+    last_record = max([events.times[rows[-1]] or 0.0, *(dose.time for dose in infusions[-1:])])
     return History(person, infusions, tuple(samples.values()), last_record)
 
 
 def _samples(
-    table: PatientTable, records: EventRows, rows: Sequence[int], infusions: Sequence[Infusion]
+    table: PatientTable, events: EventRows, rows: Sequence[int], infusions: Sequence[Infusion]
 ) -> dict[int, Sample]:
     """The patient's samples, by row."""
     samples = {}
     seen = set()
     for row in rows:
-        if (sample := records.samples.get(row)) is None:
+        if (sample := events.samples.get(row)) is None:
             continue
         if sample in seen:
             table.note(row, "a measurement is repeated exactly, and counts twice")
@@ -107,7 +111,7 @@ def _samples(
         if sample.kind == "anc":
             samples[row] = sample
         elif dose := timing.dose_before(sample, infusions):
-            timing.check_level(table, records, row, dose)
+            timing.check_level(table, events, row, dose)
             samples[row] = sample
         elif sample.censored == "below":
             table.note(row, "drug levels below the limit were left out before the first dose")
