@@ -1,4 +1,4 @@
-"""Helpers for writing agents. The zoo uses these, and no private name. See docs/planners.md."""
+"""Helpers for writing agents. The zoo uses these, and no private name. See docs/reference.md."""
 
 from collections.abc import Callable
 from typing import Any

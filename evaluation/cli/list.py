@@ -16,7 +16,7 @@ from ..loading.signatures import parameters_of
 from ..loading.tracks import BenchmarkTrack
 from ..loading.zoo import ZOO
 
-WIDTH, INDENT = 100, "    "
+WIDTH, INDENT = 80, "    "
 
 
 @click.command("list")

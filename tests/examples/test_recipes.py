@@ -33,9 +33,9 @@ def commands_of(recipe):
 
 
 @pytest.mark.parametrize("recipe", LIBRARIES)
-def test_the_manual_has_the_commands(recipe):
-    assert len(commands := commands_of(recipe)) >= 3
-    assert "\n".join(commands) in (ROOT / "docs/libraries.md").read_text()
+def test_the_manual_leads_to_the_commands(recipe):
+    assert len(commands_of(recipe)) >= 3
+    assert f"(../examples/{recipe}.py)" in (ROOT / "docs/libraries.md").read_text()
 
 
 @pytest.mark.parametrize(("recipe", "library"), LIBRARIES.items())

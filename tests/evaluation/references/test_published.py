@@ -113,7 +113,11 @@ def test_compare_keeps_the_ceiling_and_tells_of_a_shared_name(small, tmp_path):
 
 def test_the_manuals_tables_are_those_of_the_published_doses():
     """Replaying them also holds each run to its stored score."""
-    tool = runpy.run_path(ROOT / "tools/publish.py")
-    pages = [page.read_text("utf-8") for page in ROOT.glob("docs/*.md")]
+    tool = runpy.run_path(ROOT / "tools/manual_tables.py")
+    pages = [page.read_text("utf-8") for page in tool["PAGES"]]
     assert list(map(tool["with_current_tables"], pages)) == pages
-    assert sum(path.stat().st_size for path in published.FOLDER.glob("*/*")) < 10**7
+    assert tool["standings"].cache_info().currsize == len(list(published.FOLDER.glob("*/")))
+
+
+def test_the_published_results_take_under_10_mb():
+    assert 0 < sum(path.stat().st_size for path in published.FOLDER.glob("*/*")) < 10**7
