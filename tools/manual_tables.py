@@ -39,7 +39,8 @@ def leaderboard(name: str) -> list[Row]:
         else:
             row["Grade 0"] = f"{entry.grade0:.1%}"
         patients = f", {entry.patients_simulated:,}" if entry.patients_simulated else ""
-        rows.append(row | {"Grade 4": f"{entry.grade4:.1%}", "Given": entry.given + patients})
+        given = entry.given.replace("true patients", "true patients†") + patients
+        rows.append(row | {"Grade 4": f"{entry.grade4:.1%}", "Given": given})
     if ceiling := read_setting(FOLDER / name).ceiling:
         score = _with_margin(ceiling[0], ceiling[2])
         rows.append({"Rank": "–", "Agent": "The ceiling", "Score": score})
@@ -66,8 +67,9 @@ def summary(*names: str) -> list[Row]:
         ranked = table[table["rank"].notna() & (table["given"] != "true patients")]
         row, best = {"Task": setting.env}, ranked.iloc[0]
         for rule in ("standard", "tuned-rule"):
-            row[f"`{rule}`"] = f"{scores[rule]:.2f}" if rule in set(ranked["agent"]) else "unsafe"
-        row["Best agent"] = f"{best.score:.2f} (`{best.agent}`)"
+            row[f"`{rule}`"] = f"{scores[rule]:.2f}" if rule in set(ranked["agent"]) else "unranked"
+        tied = ranked.loc[ranked["rank"] == best["rank"], "agent"]
+        row["Best agents"] = f"{best.score:.2f} ({', '.join(f'`{agent}`' for agent in tied)})"
         row["Ceiling"] = f"{setting.ceiling[0]:.2f}" if setting.ceiling else "–"
         rows.append(row | {"`oracle`": f"{scores['oracle']:.2f}"})
     return rows
@@ -83,7 +85,7 @@ def with_current_tables(page: str) -> str:
 
 def write_tables() -> None:
     for page in PAGES:
-        page.write_text(with_current_tables(page.read_text("utf-8")), "utf-8")
+        page.write_text(with_current_tables(page.read_text("utf-8")), "utf-8", newline="\n")
 
 
 def _ranks(best: int, worst: int) -> str:
@@ -96,7 +98,7 @@ def _with_margin(value: float, high: float) -> str:
 
 def _markdown(rows: list[Row]) -> str:
     headings = list(rows[0])
-    left = ("Agent", "Best agent", "Given", "Task")
+    left = ("Agent", "Best agents", "Given", "Task")
     rule = "".join("|---" if heading in left else "|--:" for heading in headings) + "|\n"
     cells = [headings, *([row.get(heading, "") for heading in headings] for row in rows)]
     first, *others = (re.sub(r"(?<= )-(?=\d)", "−", f"| {' | '.join(line)} |\n") for line in cells)

@@ -6,6 +6,7 @@ first delete its folder in evaluation/references/data.
 
 import functools
 from dataclasses import dataclass, replace
+from typing import Any
 
 import click
 from manual_tables import write_tables
@@ -38,6 +39,10 @@ class Recipe:
     budget: tuple[int, ...] = ()
     offline: str | None = None
 
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"patients": self.patients, "budget": list(self.budget), "offline": self.offline}
+
 
 EVERYWHERE = (*RULES, *LEARNERS, "oracle")
 RECIPES = {
@@ -62,9 +67,18 @@ RECIPES = {
 }
 
 
+def is_begun(name: str) -> bool:
+    folder = FOLDER / name
+    if not (folder / archives.ARCHIVE.record).exists():
+        return False
+    if archives.read_setting(folder).options != RECIPES[name].options:
+        raise click.ClickException(f"{folder} was made with other options. Delete it first.")
+    return True
+
+
 def missing_agents(name: str, seed: int) -> list[str]:
     """Those that lack this seed. An agent that learns nothing has only the first."""
-    origins = archives.read_origins(FOLDER / name) if (FOLDER / name).exists() else []
+    origins = archives.read_origins(FOLDER / name) if is_begun(name) else []
     done = {origin.spec for origin in origins if (origin.train_seed or 0) == seed}
     if seed > 0:
         done |= {origin.spec for origin in origins if not origin.patients_simulated}
@@ -74,17 +88,15 @@ def missing_agents(name: str, seed: int) -> list[str]:
 
 def add_runs(name: str, agents: list[str], seed: int) -> None:
     recipe, folder = RECIPES[name], FOLDER / name
-    options = {"patients": recipe.patients, "budget": recipe.budget, "offline": recipe.offline}
-    new = evaluate(
-        agents, recipe.env, train_seed=seed, workers=thread_count(), progress=True, **options
-    )
+    options = recipe.options | {"train_seed": seed, "workers": thread_count()}
+    new = evaluate(agents, recipe.env, progress=True, **options)
     if new.absences:
         raise click.ClickException(f"On {name}, not every agent has a score: {new.absences}")
-    if folder.exists():
+    if is_begun(name):
         earlier = archives.load_archive(folder)
         archives.save_archive(replace(earlier, runs=(*earlier.runs, *new.runs)), folder)
     else:
-        setting = replace(new.setting, options=options)
+        setting = replace(new.setting, options=recipe.options)
         archives.save_archive(replace(new, setting=setting), folder)
 
 

@@ -10,7 +10,7 @@ from paclitaxel_env import InputError
 from ..loading.tracks import BenchmarkTrack
 from ..output.task_records import task_record
 from ..results.records import Provenance, ResultData, Run, Setting
-from .archives import load_archive, read_origins, read_setting
+from .archives import ARCHIVE, load_archive, read_origins, read_setting
 
 FOLDER = Path(__file__).with_name("data")
 
@@ -57,7 +57,8 @@ def find_published(tracks: Sequence[BenchmarkTrack]) -> Published:
     """`tracks` differ in their budgets alone."""
     wanted = task_record(tracks[0].task), tracks[0].dataset
     budgets = [track.budget for track in tracks if track.budget is not None]
-    settings = {folder: read_setting(folder) for folder in sorted(FOLDER.glob("*/"))}
+    folders = [record.parent for record in sorted(FOLDER.glob(f"*/{ARCHIVE.record}"))]
+    settings = {folder: read_setting(folder) for folder in folders}
     for folder, setting in settings.items():
         theirs = setting.options["budget"]
         has_budgets = set(budgets) <= set(theirs) and bool(budgets) == bool(theirs)
