@@ -31,7 +31,7 @@ class Results(ResultData):
         return standings.table(self)
 
     def pairs(self) -> "pd.DataFrame":
-        """The paired difference in score of every two agents: the content of pairs.csv."""
+        """Each pair of agents once, with `agent`'s score less `other`'s: as in pairs.csv."""
         from .results import standings
 
         return standings.pairs(self)

@@ -35,7 +35,8 @@ MARGIN = 0.9  # of a limit: the test patients are another sample
 class TunedRule:
     """The first dose is first · (anc0 / 6.48)^base, and then the last · (count / target)^power.
 
-    The cross-entropy method finds log first, log target, power and base.
+    The cross-entropy method finds log first, log target, power and base. The rule sees only the
+    counts, and with endpoints it can't dose again after a pause.
     """
 
     rounds: Annotated[int, Range(1, 10_000)] = 25

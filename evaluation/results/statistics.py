@@ -76,7 +76,8 @@ def rate(shares: Values, trials: int = 1, clusters: Clusters = None) -> Estimate
         n = min(z2 * p * (1 - p) / margin**2, shares.size * trials)
         fewest = min(np.count_nonzero(side.any(axis=0)) for side in (shares > 0, shares < 1))
         if n > units and fewest < SMALLEST_SAMPLE:
-            # So few may hide the patient who always, or never, has the event: add one's variance.
+            # So few may hide a patient who always, or never, has the event. Our rule adds the
+            # variance of one such patient.
             n = max(p * (1 - p) / (p * (1 - p) / n + 1 / units**2), units)
     else:  # no spread to learn the correlation from, so assume the worst
         n = units

@@ -1,6 +1,6 @@
 """Where the solver's accuracy was measured to hold, and the warning for whatever lies beyond.
 
-docs/solver.md gives the accuracy and the sweep. Measure again before widening a range.
+docs/checks.md gives the accuracy and the sweep. Measure again before widening a range.
 """
 
 import math
