@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from scipy.special import ndtr
 
-from paclitaxel_env import Actions, Briefing, Model, Outcome, State
+from paclitaxel_env import Actions, Briefing, Model, Outcome, State, Task
 from paclitaxel_env.toolkit import GRADE_EDGES, Range, Risks, Values, check_fields
 
 WEEKS_AHEAD = 4
@@ -28,12 +28,14 @@ class Oracle:
         check_fields(self)
 
     def start_with_truth(self, model: Model) -> Callable[[State], Actions]:
-        task = model.task
-        usual = (
-            task.regimen.cycles if task.endpoints else WEEKS_AHEAD if task.regimen.is_weekly else 1
-        )
-        horizon = self.horizon or usual
+        horizon = self.horizon or _default_horizon(model.task)
         return partial(_best_now, model) if horizon == 1 else partial(_best_plan, model, horizon)
+
+
+def _default_horizon(task: Task) -> int:
+    if task.endpoints:
+        return task.regimen.cycles
+    return WEEKS_AHEAD if task.regimen.is_weekly else 1
 
 
 def _best_now(model: Model, state: State) -> Actions:

@@ -1,4 +1,8 @@
-"""Deep Q-learning, by stable-baselines3."""
+"""Deep Q-learning, by stable-baselines3, with a network that we made for dosing.
+
+The advantage is a parabola over the doses. In place of ε-greedy, it explores by normal noise on the
+greedy dose, whose SD it logs as `rollout/exploration_rate`.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar

@@ -26,7 +26,11 @@ BELIEF_STEPS = 90_000  # the default with the filter, whose steps cost a hundred
 
 @dataclass
 class NetworkAgent(ABC):
-    """A learner that trains a network in rounds. A resumed run goes on with the next round."""
+    """A learner that trains a network in rounds.
+
+    A resumed run goes on with the next round, but with a fresh optimiser and no replay buffer. It
+    therefore ends with other weights than an unbroken run.
+    """
 
     # How many to train on; by default a whole budget, or by `default_steps`.
     patients: Annotated[int, Range(1, 10**9)] | None = None

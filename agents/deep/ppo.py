@@ -1,4 +1,7 @@
-"""Proximal policy optimisation, by stable-baselines3."""
+"""Proximal policy optimisation, by stable-baselines3, with a network that we made for dosing.
+
+The logits are a parabola over the doses, so the policy explores by a normal distribution on them.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -13,16 +13,18 @@ from .standard import label_dose
 
 @dataclass
 class Fixed:
-    # In mg/m², rounded to the nearest: one, or one for each cycle. By default the standard first.
+    # One dose, or one for each cycle, in mg/m². By default it is the first dose of `standard`.
     dose: float | tuple[float, ...] | None = None
 
     given = "rules"
     patients_per_chunk = 5000
 
     def __post_init__(self) -> None:
-        is_schedule = isinstance(self.dose, tuple | list | np.ndarray)
-        for dose in self.dose if is_schedule else [self.dose] * (self.dose is not None):  # type: ignore[union-attr]
-            check_number("dose", dose, 0)
+        if isinstance(self.dose, tuple | list | np.ndarray):
+            for dose in self.dose:
+                check_number("dose", dose, 0)
+        elif self.dose is not None:
+            check_number("dose", self.dose, 0)
 
     def start(self, briefing: Briefing, seeds: Seeds) -> Policy:
         regimen = briefing.regimen

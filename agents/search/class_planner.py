@@ -1,4 +1,8 @@
-"""What `mcts-uct` and `q-planning` share: a table for each covariate class, planned in rounds."""
+"""What `mcts-uct` and `q-planning` share: a table for each covariate class, planned in rounds.
+
+Each class gets the same number of episodes, each with a new patient of that class. The search is
+sequential within a class and needs many classes side by side, so it can use only a few cores.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
