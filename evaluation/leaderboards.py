@@ -49,7 +49,10 @@ class Results(ResultData):
         return rows.all_cycles(self)
 
     def latex(self, columns: Sequence[str] | str | None = None) -> str:
-        """The table for a paper. `columns` are named as in leaderboard.csv, or are "all"."""
+        """The table for a paper. `columns` are "all", or some of the printed table's.
+
+        They are named as in leaderboard.csv.
+        """
         from .reports import latex, wording
 
         return latex.as_latex(wording.board(self), columns)

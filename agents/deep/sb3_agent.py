@@ -40,7 +40,10 @@ class Sb3Agent(NetworkAgent):
     learning_rate: Annotated[float, Range(0, 1)] = 0.003  # at the start; it falls linearly to zero
 
     given = "experience"
-    table_note = "has a network and settings that we made for dosing, unlike ppo-plain"
+    table_note = (
+        "unlike ppo-plain, with a network and settings made for dosing, and by default trained "
+        "far longer"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -20,7 +20,7 @@ from .saving import save_then_print
 @click.option(
     "--latex",
     metavar="COLUMN,...",
-    help="Print the table as LaTeX, with these columns of leaderboard.csv. The word 'all' gives "
+    help="Print the table as LaTeX, with these columns, such as agent,score. The word 'all' gives "
     "every column.",
 )
 def command(folders: tuple[Path, ...], out: Path | None, latex: str | None) -> None:

@@ -50,7 +50,10 @@ class Ceiling:
 
 def ceiling_of(task: Task, draws: int, patients: int, seed: int, bar: Bar) -> Ceiling:
     if task.endpoints:
-        raise InputError("A ceiling needs rewards by grade, and this task's are by endpoints.")
+        raise InputError(
+            "A ceiling needs rewards by grade, as in Paclitaxel-v0 and its Shift, Weekly and "
+            "Clinics tasks. This task's are by endpoints."
+        )
     check_number("draws", draws, 4, MOST_DRAWS, whole=True)
     check_number("patients", patients, 1, MOST_PATIENTS, whole=True)
     check_seed("seed", seed)

@@ -64,11 +64,11 @@ def find_published(tracks: Sequence[BenchmarkTrack]) -> Published:
         has_budgets = set(budgets) <= set(theirs) and bool(budgets) == bool(theirs)
         if (setting.task, setting.options["offline"]) == wanted and has_budgets:
             return Published(folder, setting, budgets)
-    available = "; ".join(map(_arguments, settings.values()))
-    raise InputError(f"No results are published for this task and options, only for: {available}.")
+    available = "".join(f"\n  {_arguments(setting)}" for setting in settings.values())
+    raise InputError(f"No results are published for this task and options, only for:{available}")
 
 
 def _arguments(setting: Setting) -> str:
     dataset, budgets = setting.options["offline"], setting.options["budget"]
     track = f"--offline {dataset}" if dataset else f"--env {setting.env}"
-    return f"{track} --budget {'|'.join(map(str, budgets))}" if budgets else track
+    return f"{track} --budget {' or '.join(map(str, budgets))}" if budgets else track

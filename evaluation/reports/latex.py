@@ -61,7 +61,7 @@ def as_latex(words: Board, columns: Sequence[str] | str | None = None) -> str:
         if text.startswith(("Skipped ", "Failed ")):
             lines.append(f"% {escape(text)}")
         else:
-            lines.append(rf"{note}{{\scriptsize\raggedright {_breakable(text)}\par}} \\")
+            lines.append(rf"{note}{{\scriptsize\raggedright {_breakable(text)}}}\tabularnewline")
     return "\n".join([*lines, r"\end{tabular}}", ""])
 
 

@@ -61,8 +61,8 @@ UNRANKED, UNDOMINATED = "–", "§"
 UNITS = {None: "patient", "id": "cohort row", "clinic": "clinic"}
 ENDPOINTS_NOTICE = (
     "A stress test, and no guide to treatment. The neuropathy model and the price of grade 4 are "
-    "ours, and the tumour's response to paclitaxel includes the platinum's, so the gain from a "
-    "higher dose is probably overstated."
+    "the benchmark's own, and the tumour's response to paclitaxel includes the platinum's, so the "
+    "gain from a higher dose is probably overstated."
 )
 
 
@@ -184,13 +184,14 @@ def _published_notes(results: ResultData) -> Iterator[str]:
     if versions := ", ".join(sorted({origin.published for origin in origins} - {""})):
         own = "; ".join(dict.fromkeys(origin.agent for origin in origins if not origin.published))
         which = f"All results but those of {own}" if own else "These results"
-        yield f"{which} were published with paclitaxel-env {versions}, and timed on our machine."
+        yield f"{which} were published with paclitaxel-env {versions}, and timed elsewhere."
     ours = {origin.agent for origin in origins if origin.published}
     for name in sorted(ours & {origin.agent for origin in origins if not origin.published}):
         yield f"{name} pools published runs with others of the same name."
     if results.setting.ceiling:
         value, low, high = results.setting.ceiling
-        yield f"No ranked agent can expect over {value:.2f} ({low:.2f}–{high:.2f}), the ceiling."
+        bound = f"{value:.2f} ({low:.2f}–{high:.2f})"
+        yield f"An estimated upper bound for ranked agents is {bound}, the ceiling."
 
 
 def _notes(results: ResultData, table: pd.DataFrame) -> list[str]:
@@ -209,6 +210,8 @@ def _notes(results: ResultData, table: pd.DataFrame) -> list[str]:
             notes.append("Two runs say little about training, so their interval may be too narrow.")
     if (table["rank"] != table["rank_worst"]).any():
         notes.append("A range of ranks is a tie: the paired difference may be zero.")
+    if table["budget"].notna().any():
+        notes.append("The number after @ is a learner's budget of patients.")
     if any("true patients" in given for given in table["given"]):
         notes.append(f"{TRUE_PATIENTS} Trained on the true patients, for reference.")
     notes += [f"{mark} {note}" for column, (mark, note) in MARKS.items() if table[column].any()]
@@ -219,7 +222,7 @@ def _notes(results: ResultData, table: pd.DataFrame) -> list[str]:
     ):
         notes.append("These validation patients are true ones: tuning on them uses the truth.")
     if any("truth" in given for given in table["given"]):
-        notes.append(f"{UNRANKED} Unranked: given a truth that no clinician has.")
+        notes.append("An agent that is given the truth, which no clinician has, is unranked.")
     notes += _endpoint_notes(task, table) if task["endpoints"] else []
     notes += filter(None, [results.setting.accuracy_note])
     notes += _published_notes(results)

@@ -1,12 +1,15 @@
+import importlib
 import runpy
 from dataclasses import replace
 from pathlib import Path
 
+import click
 import numpy as np
 import pytest
 
 from paclitaxel_env import InputError
 from paclitaxel_env.evaluation import Results, compare, evaluate
+from paclitaxel_env.evaluation.loading.tasks import read_env
 from paclitaxel_env.evaluation.references import archives, published
 
 ROOT = Path(__file__).parents[3]
@@ -57,7 +60,10 @@ def test_a_budget_picks_its_own_learners(small):
     archive(small / "offline", ["cloning"], offline="rule", budget=[20, 30])
     results = evaluate("fixed", published=True, offline="rule", budget=30)
     assert set(results.table()["agent"]) == {"fixed", "cloning on rule @ 30"}
-    with pytest.raises(InputError, match=r"--offline rule --budget 20\|30; --env Paclitaxel-v0"):
+    assert "The number after @" in str(results)
+    with pytest.raises(
+        InputError, match=r"--offline rule --budget 20 or 30\n  --env Paclitaxel-v0"
+    ):
         evaluate("fixed", published=True, offline="rule")
 
 
@@ -68,8 +74,8 @@ def test_a_budget_picks_its_own_learners(small):
         ({"seed": 1}, "for the 60 test patients of seed 0"),
         ({"split": "validation"}, "for the 60 test patients of seed 0"),
         ({"quick": True}, "neither --quick nor --cohort"),
-        ({"budget": 365}, "only for: --env Paclitaxel-v0"),
-        ({"env": "Paclitaxel-v0,sample_day=12"}, "only for: --env Paclitaxel-v0"),
+        ({"budget": 365}, "only for:\n  --env Paclitaxel-v0"),
+        ({"env": "Paclitaxel-v0,sample_day=12"}, "only for:\n  --env Paclitaxel-v0"),
         ({"agents": {"random": "fixed"}}, "random is among the published agents"),
     ],
 )
@@ -119,5 +125,43 @@ def test_the_manuals_tables_are_those_of_the_published_doses():
     assert tool["standings"].cache_info().currsize == len(list(published.FOLDER.glob("*/")))
 
 
+@pytest.mark.parametrize("name", ["standard", "shift", "weekly", "clinics", "outcomes"])
+def test_the_agents_that_learn_nothing_still_give_their_published_doses(name):
+    folder, agents = published.FOLDER / name, ["random", "standard", "da-guided", "oracle"]
+    env = archives.read_setting(folder).env
+    actions, _ = archives._read_arrays(folder / archives.ARRAYS)
+    specs = [origin.spec for origin in archives.read_origins(folder)]
+    for run in evaluate(agents, env, patients=20).runs:
+        given = read_env(env).regimen.nearest_action(run.treatments.dose)
+        stored = actions[specs.index(run.provenance.spec), :, :20].T
+        # Another processor's rounding can tip one dose, and so that patient's later ones.
+        assert (given != stored).any(1).sum() <= 2, run.provenance.agent
+
+
 def test_the_published_results_take_under_10_mb():
     assert 0 < sum(path.stat().st_size for path in published.FOLDER.glob("*/*")) < 10**7
+
+
+@pytest.fixture
+def publish(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "tools")
+    return importlib.import_module("publish")
+
+
+def test_publishing_adds_a_seed_at_a_time_and_refuses_other_options(publish, tmp_path, monkeypatch):
+    recipe = publish.Recipe("Paclitaxel-v0", ("standard", "cloning"), PATIENTS, (20,), "rule")
+    monkeypatch.setattr(publish, "FOLDER", tmp_path)
+    monkeypatch.setattr(publish, "thread_count", lambda: None)
+    monkeypatch.setitem(publish.RECIPES, "small", recipe)
+    for seed, missing in enumerate([["standard", "cloning"], ["cloning"]]):
+        assert publish.missing_agents("small", seed) == missing
+        publish.add_runs("small", missing, seed)
+        assert publish.missing_agents("small", seed) == []
+    assert [origin.train_seed for origin in archives.read_origins(tmp_path / "small")] == [
+        0,
+        1,
+        None,
+    ]
+    monkeypatch.setitem(publish.RECIPES, "small", replace(recipe, budget=(20, 30)))
+    with pytest.raises(click.ClickException, match="other options"):
+        publish.missing_agents("small", 0)
