@@ -1,5 +1,7 @@
 """The simplest agent: a function from one observation to the index of a dose.
 
+It is for doses every three weeks, so not for PaclitaxelWeekly-v0.
+
 Score it:  paclitaxel leaderboard --agent examples/plain_function.py:policy --agent standard
 Options:   --agent examples/plain_function.py:policy,first_dose=150
 """

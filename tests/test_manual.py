@@ -53,8 +53,10 @@ def test_the_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), (path, anchor)
 
 
-def test_the_readmes_agent_is_scored(cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize("task", ["", "Weekly", "Clinics", "Safe"])
+def test_the_readmes_agent_is_scored(cli, tmp_path, monkeypatch, task):
     monkeypatch.chdir(tmp_path)
     Path("my_agent.py").write_text(blocks(ROOT / "README.md", "python")[0])
-    result = cli("leaderboard", "--agent", "my_agent.py:policy", "--patients", 20)
+    env = f"Paclitaxel{task}-v0"
+    result = cli("leaderboard", "--agent", "my_agent.py:policy", "--env", env, "--patients", 20)
     assert result.exit_code == 0 and "my_agent.py:policy" in Path("results/cycles.csv").read_text()
