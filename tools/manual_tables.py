@@ -68,8 +68,7 @@ def summary(*names: str) -> list[Row]:
         row, best = {"Task": setting.env}, ranked.iloc[0]
         for rule in ("standard", "tuned-rule"):
             row[f"`{rule}`"] = f"{scores[rule]:.2f}" if rule in set(ranked["agent"]) else "unranked"
-        tied = ranked.loc[ranked["rank"] == best["rank"], "agent"]
-        row["Best agents"] = f"{best.score:.2f} ({', '.join(f'`{agent}`' for agent in tied)})"
+        row["Highest mean"] = f"{best.score:.2f} (`{best.agent}`)"
         row["Ceiling"] = f"{setting.ceiling[0]:.2f}" if setting.ceiling else "–"
         rows.append(row | {"`oracle`": f"{scores['oracle']:.2f}"})
     return rows
@@ -98,7 +97,7 @@ def _with_margin(value: float, high: float) -> str:
 
 def _markdown(rows: list[Row]) -> str:
     headings = list(rows[0])
-    left = ("Agent", "Best agents", "Given", "Task")
+    left = ("Agent", "Highest mean", "Given", "Task")
     rule = "".join("|---" if heading in left else "|--:" for heading in headings) + "|\n"
     cells = [headings, *([row.get(heading, "") for heading in headings] for row in rows)]
     first, *others = (re.sub(r"(?<= )-(?=\d)", "−", f"| {' | '.join(line)} |\n") for line in cells)

@@ -148,6 +148,13 @@ def publish(monkeypatch):
     return importlib.import_module("publish")
 
 
+def test_no_published_run_or_ceiling_is_missing(publish):
+    for name in publish.RECIPES:
+        assert not any(publish.missing_agents(name, seed) for seed in range(publish.SEEDS)), name
+        setting = archives.read_setting(published.FOLDER / name)
+        assert bool(setting.ceiling) != bool(setting.task["endpoints"]), name
+
+
 def test_publishing_adds_a_seed_at_a_time_and_refuses_other_options(publish, tmp_path, monkeypatch):
     recipe = publish.Recipe("Paclitaxel-v0", ("standard", "cloning"), PATIENTS, (20,), "rule")
     monkeypatch.setattr(publish, "FOLDER", tmp_path)
