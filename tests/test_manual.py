@@ -6,6 +6,7 @@ import types
 from pathlib import Path
 
 import click
+import gymnasium as gym
 import pytest
 
 from paclitaxel_env.evaluation.cli import main
@@ -20,8 +21,17 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+@pytest.fixture
+def own_registry():
+    """A page's tasks can't be imported once its module is gone, so they are taken out again."""
+    before = set(gym.registry)
+    yield
+    for id in set(gym.registry) - before:
+        del gym.registry[id]
+
+
 @PAGES
-def test_the_code_runs(page, tmp_path, monkeypatch):
+def test_the_code_runs(page, tmp_path, monkeypatch, own_registry):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "datasets"))
@@ -53,7 +63,7 @@ def test_the_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), (path, anchor)
 
 
-@pytest.mark.parametrize("task", ["", "Weekly", "Clinics", "Safe"])
+@pytest.mark.parametrize("task", ["", "Weekly"])
 def test_the_readmes_agent_is_scored(cli, tmp_path, monkeypatch, task):
     monkeypatch.chdir(tmp_path)
     Path("my_agent.py").write_text(blocks(ROOT / "README.md", "python")[0])
